@@ -1,0 +1,91 @@
+"""Write the hypothesis, not the matrix.
+
+Only the names in ``__all__`` are public. Every submodule but ``datasets`` is internal and may change.
+"""
+
+from __future__ import annotations
+
+import importlib as _importlib
+import typing as _typing
+
+if _typing.TYPE_CHECKING:
+    from IPython.core.interactiveshell import InteractiveShell
+
+    from hypdsl import datasets
+    from hypdsl.algebra.hypothesis import Hypothesis
+    from hypdsl.algebra.statistics import ats, ats_f, ats_s, wts
+    from hypdsl.data.files import read_table
+    from hypdsl.errors import HypdslError
+    from hypdsl.fitting import fit, from_estimate, from_summary
+    from hypdsl.language.standalone import parse
+    from hypdsl.lsd import lsd_test
+    from hypdsl.model import Model
+    from hypdsl.report import Report
+    from hypdsl.results import Result
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "HypdslError",
+    "Hypothesis",
+    "Model",
+    "Report",
+    "Result",
+    "ats",
+    "ats_f",
+    "ats_s",
+    "datasets",
+    "fit",
+    "from_estimate",
+    "from_summary",
+    "lsd_test",
+    "parse",
+    "read_table",
+    "wts",
+]
+
+# Imported on first use, so that `%load_ext hypdsl` and `hypdsl --help` do not wait for NumPy and pandas.
+_HOMES = {
+    "HypdslError": "errors",
+    "Hypothesis": "algebra.hypothesis",
+    "Model": "model",
+    "Report": "report",
+    "Result": "results",
+    "ats": "algebra.statistics",
+    "ats_f": "algebra.statistics",
+    "ats_s": "algebra.statistics",
+    "fit": "fitting",
+    "from_estimate": "fitting",
+    "from_summary": "fitting",
+    "lsd_test": "lsd",
+    "parse": "language.standalone",
+    "read_table": "data.files",
+    "wts": "algebra.statistics",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name == "datasets":
+        return _importlib.import_module("hypdsl.datasets")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hypdsl' has no attribute {name!r}")
+    value = globals()[name] = getattr(_importlib.import_module(f"hypdsl.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+def load_ipython_extension(shell: InteractiveShell) -> None:
+    """Register the magics and their completions; ``%load_ext hypdsl`` calls this."""
+    from hypdsl.notebook import magics
+
+    magics.load(shell)
+
+
+def unload_ipython_extension(shell: InteractiveShell) -> None:
+    """Undo `load_ipython_extension`; ``%unload_ext`` and ``%reload_ext`` call this."""
+    from hypdsl.notebook import magics
+
+    magics.unload(shell)

@@ -1,0 +1,1 @@
+"""Internal: hypothesis matrices, their structure and their reduction."""

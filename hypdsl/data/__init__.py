@@ -1,0 +1,1 @@
+"""Internal: files, tables, formulas and designs."""

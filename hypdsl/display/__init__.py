@@ -1,0 +1,1 @@
+"""Internal: text, HTML, LaTeX and plots, as pure functions of a result."""

@@ -1,0 +1,111 @@
+"""Refusals: one root error, a subclass for each stage, and carets under the culprit."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+_CONTEXT = 60  # characters kept on each side of a caret in a long line
+
+
+@dataclass(frozen=True)
+class Span:
+    """A stretch of text that the user typed."""
+
+    source: str = field(repr=False)
+    start: int
+    end: int
+
+    @property
+    def text(self) -> str:
+        return self.source[self.start : self.end]
+
+    def through(self, other: Span) -> Span:
+        return Span(self.source, self.start, other.end)
+
+    def underlined(self) -> str:
+        """The line that the span starts on, and carets beneath it."""
+        first = self.source.rfind("\n", 0, self.start) + 1
+        last = (self.source + "\n").find("\n", self.start)
+        end = min(self.end, last, self.start + 2 * _CONTEXT)
+        before, culprit, after = (
+            self.source[first : self.start],
+            self.source[self.start : end],
+            self.source[end:last],
+        )
+        if len(before) > _CONTEXT:
+            before = "…" + before[-_CONTEXT:]
+        if len(after) > _CONTEXT:
+            after = after[:_CONTEXT] + "…"
+        line = (before + culprit + after).replace("\t", " ")
+        return f"    {line}\n    {' ' * _width(before)}{'^' * max(1, _width(culprit))}"
+
+
+def _width(text: str) -> int:
+    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+
+
+class HypdslError(ValueError):
+    """The root of every refusal. Its text gives the culprit, the cause and the fix.
+
+    Examples
+    --------
+    >>> import hypdsl
+    >>> try:
+    ...     hypdsl.parse("mu1 = mu1")
+    ... except hypdsl.HypdslError as error:
+    ...     print(error)
+        mu1 = mu1
+        ^^^^^^^^^
+    This equation is always true, so there is nothing to test.
+    Check its indices, or remove it.
+    """
+
+    def __init__(self, cause: str, fix: str = "", span: Span | None = None) -> None:
+        super().__init__(cause, fix, span)
+        self._cause, self._fix, self._span = cause, fix, span
+
+    def __str__(self) -> str:
+        parts = (self._span.underlined() if self._span else "", self._cause, self._fix)
+        return "\n".join(part for part in parts if part)
+
+    def _render_traceback_(self) -> list[str]:
+        """IPython shows these lines in place of a traceback."""
+        return str(self).splitlines()
+
+
+class LanguageError(HypdslError):
+    """The hypothesis cannot be read, or says nothing that can be tested."""
+
+
+class DataError(HypdslError):
+    """The formula, the table or the file cannot be used as it is."""
+
+
+class InferenceError(HypdslError):
+    """The test cannot be computed on these data."""
+
+
+class OptionError(HypdslError):
+    """An argument has a value that does not apply."""
+
+
+class LimitError(HypdslError):
+    """The job is beyond one of the stated limits."""
+
+
+def reason(error: HypdslError) -> str:
+    """The cause and the fix on one line, without the caret."""
+    return f"{error._cause} {error._fix}".strip()
+
+
+@contextmanager
+def pointing_at(span: Span | None) -> Iterator[None]:
+    """Give a caret to refusals from layers that know nothing of the text."""
+    try:
+        yield
+    except HypdslError as error:
+        error._span = error._span or span
+        raise

@@ -1,0 +1,1 @@
+"""Internal: estimators of means, covariances and correlations."""

@@ -1,0 +1,1 @@
+"""Internal: test statistics and their reference distributions; arrays in, numbers out."""

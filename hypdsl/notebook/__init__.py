@@ -1,0 +1,1 @@
+"""Internal: magics, completion and controls."""
