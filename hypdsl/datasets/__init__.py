@@ -1,0 +1,74 @@
+"""Small public data sets for the examples."""
+
+from __future__ import annotations
+
+import typing as _typing
+
+from hypdsl import wording as _wording
+
+if _typing.TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["load"]
+
+_NAMES = (
+    "anorexia",
+    "chickwts",
+    "gasoline",
+    "genotype",
+    "iris",
+    "orthodont",
+    "orthodont_wide",
+    "toothgrowth",
+)
+
+
+def load(name: str) -> pd.DataFrame:
+    """Load a bundled data set.
+
+    Parameters
+    ----------
+    name : str
+        One of these, in any case:
+
+        anorexia
+            Weights of 72 patients before and after one of three treatments. Hand and others (1993),
+            A Handbook of Small Data Sets; from the R package MASS.
+        chickwts
+            Weights of 71 chicks on six feeds. Anonymous (1948), Biometrika 35; from R's datasets.
+        gasoline
+            Octane numbers and near-infrared spectra (401 wavelengths) of 60 samples. Kalivas (1997);
+            from the R package pls.
+        genotype
+            Weights of 61 rat litters, by the genotypes of litter and foster mother. Bailey (1953),
+            Scheffé (1959); from the R package MASS.
+        iris
+            Four measurements on 150 flowers of three species. Anderson (1935), Fisher (1936);
+            from R's datasets.
+        orthodont, orthodont_wide
+            A skull distance of 27 children at four ages, long and wide. Potthoff and Roy (1964);
+            from the R package nlme.
+        toothgrowth
+            Tooth growth of 60 guinea pigs, by supplement and dose. Crampton (1947), Bliss (1952);
+            from R's datasets.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A fresh table, which is yours to change.
+
+    Examples
+    --------
+    >>> import hypdsl
+    >>> hypdsl.datasets.load("chickwts").head(2)
+       weight       feed
+    0     179  horsebean
+    1     160  horsebean
+    """
+    from importlib import resources
+
+    import pandas as pd
+
+    file = resources.files(__name__) / f"{_wording.choose(name, _NAMES, 'bundled data set')}.csv"
+    with file.open("rb") as stream:
+        return pd.read_csv(stream, float_precision="round_trip")
