@@ -1,0 +1,49 @@
+"""What is shown, apart from how: the text, HTML and LaTeX renderers all start from these."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    words: int = 1  # the first columns hold words, the others numbers
+    footer: str = ""
+
+
+@dataclass(frozen=True)
+class Picture:
+    png: bytes
+    width: int  # in CSS pixels
+    description: str
+
+
+@dataclass(frozen=True)
+class View:
+    """Every string is plain text. Details are folded away under their heading where that is possible."""
+
+    heading: str
+    label: str = ""
+    outcome: str = ""
+    lines: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    plot: Callable[[], Picture] | None = None  # drawn only by a renderer that can show it
+    tables: Sequence[Table] = ()
+    details: Sequence[View] = ()
+    source: tuple[str, str] | None = None  # a sentence, and the cell text that gives this view
+
+
+def printable(text: str) -> str:
+    """Spell out line breaks and control characters, which a level read from a file may hold."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else " " if c == "\xa0" else ascii(c)[1:-1] for c in text)
+
+
+def clipped(text: str, most: int) -> str:
+    """Cut out the middle, as long names tend to differ at their ends."""
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[len(text) - (most - 1) // 2 :]}"

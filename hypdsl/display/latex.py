@@ -1,0 +1,89 @@
+"""Results as LaTeX tables, for the booktabs package."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from hypdsl.display import sentences, tables, views
+from hypdsl.display.document import Table, printable
+
+if TYPE_CHECKING:
+    from hypdsl.report import Report
+    from hypdsl.results import Result
+
+_GREEK = dict(
+    zip(
+        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ",
+        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi "
+        "chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega".split(),
+        strict=True,
+    )
+)
+_MATH = _GREEK | {"×": "times", "⊗": "otimes", "≤": "le", "≥": "ge", "≈": "approx", "⊥": "perp", "·": "cdot"}
+_ESCAPES = str.maketrans(
+    {c: f"\\{c}" for c in "&%$#_{}"}
+    | {c: f"{{{c}}}" for c in "[]*"}  # after \\ or a rule, these would be read as arguments
+    | {c: f"$\\{name}$" for c, name in _MATH.items()}
+    | {c: f"$_{digit}$" for digit, c in enumerate("₀₁₂₃₄₅₆₇₈₉")}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "`": r"\textasciigrave{}",
+        "−": "$-$",
+        "²": "$^2$",
+        "…": r"\ldots{}",
+    }
+)
+
+
+def of_result(result: Result) -> str:
+    return _tabular(tables.summary([result]), [*_method([result]), *result.notes])
+
+
+def of_report(report: Report) -> str:
+    results = list(report)
+    remarks = _method(results)
+    if report._type is not None:
+        remarks.append(f"Type {report._type} tests")
+    if report._adjust != "none":
+        remarks.append(f"{sentences.ADJUSTMENTS[report._adjust]} adjustment of p")
+    table = tables.summary(results, report._type is not None, report._residual)
+    return _tabular(table, [*remarks, *views.notes_of(report)])
+
+
+def _method(results: Sequence[Result]) -> list[str]:
+    return list(dict.fromkeys(", ".join([*sentences.setting(r), sentences.method(r)]) for r in results))
+
+
+def _tabular(table: Table, remarks: Iterable[str]) -> str:
+    def row(cells: Sequence[str]) -> str:
+        escaped = (_escaped(c if i < table.words else _with_minus(c)) for i, c in enumerate(cells))
+        return " & ".join(escaped) + r" \\"
+
+    lines = [
+        *(f"% {printable(remark)}" for remark in remarks),
+        rf"\begin{{tabular}}{{{'l' * table.words}{'r' * (len(table.header) - table.words)}}}",
+        r"\toprule",
+        row(table.header),
+        r"\midrule",
+        *map(row, table.rows),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _with_minus(number: str) -> str:
+    return " ".join(
+        word.replace("-", "−", 1) if word.lstrip("[").startswith("-") else word for word in number.split(" ")
+    )
+
+
+def _escaped(text: str) -> str:
+    return unicodedata.normalize("NFC", printable(text)).translate(_ESCAPES).replace("--", "-{}-")

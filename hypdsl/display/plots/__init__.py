@@ -1,0 +1,77 @@
+"""Which plots suit which results. Matplotlib is imported only when one is drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from hypdsl.display.document import Picture
+from hypdsl.errors import OptionError
+from hypdsl.language.stated import Stated, stated
+from hypdsl.wording import listing, suggestion
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from hypdsl.results import Result
+
+DESCRIPTIONS = {
+    "means": "Means with their confidence intervals",
+    "profile": "Profiles of the means, with confidence intervals",
+    "estimates": "Estimates of the written equations, with confidence intervals",
+    "null": "The null distribution and the observed value",
+    "matrix": "The hypothesis matrix H beside its reduced matrix L",
+    "covariance": "Heat maps of the covariance or correlation matrices",
+    "scores": "The first score against the tested term",
+    "weights": "The largest weights",
+}
+
+
+def kinds(results: Sequence[Result]) -> list[str]:
+    """The plots that apply to one result or to those of a report, the default first."""
+    if not results:
+        return []
+    first = results[0]
+    evidence = first._evidence
+    if isinstance(first.hypothesis, str):
+        return ["scores", "weights", "null"]
+    hypothesis = stated(first.hypothesis)
+    space = hypothesis._space
+    found = ["covariance"] if evidence.covariances else []
+    if evidence.means:
+        crossed = len(space.between) > 1 or bool(space.within) or space.responses > 4
+        found += ["profile", "means"] if crossed else ["means", "profile"] if space.inner else ["means"]
+    if evidence.estimates:
+        found.insert(0 if _about_slopes(hypothesis) else len(found), "estimates")
+    return found + (["null", "matrix"] if len(results) == 1 else [])
+
+
+def draw(result: Result, kind: str | None = None) -> Figure:
+    from hypdsl.display.plots import gallery
+
+    return gallery.draw([result], _chosen([result], kind))
+
+
+def picture(results: Sequence[Result], kind: str | None = None) -> Picture:
+    from hypdsl.display.plots import gallery
+
+    kind = _chosen(results, kind)
+    figure = gallery.draw(results, kind)
+    return Picture(figure.png(), figure.pixels(), DESCRIPTIONS[kind])
+
+
+def _chosen(results: Sequence[Result], kind: object) -> str:
+    known = kinds(results)
+    word = known[0] if kind is None else str(kind).strip().casefold()
+    if word in known:
+        return word
+    choices = f"Choose from {listing(known, joint='or')}."
+    if word in DESCRIPTIONS:
+        raise OptionError(f"The plot {word!r} does not apply to this test.", choices)
+    raise OptionError(f"There is no plot called {kind!r}.", suggestion(word, known) + choices)
+
+
+def _about_slopes(hypothesis: Stated) -> bool:
+    columns, _ = hypothesis._blocks[0].operator.row(0)
+    space = hypothesis._space
+    return hypothesis._parameter == "mu" and bool((columns >= space.cells * space.responses).all())

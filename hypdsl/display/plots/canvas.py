@@ -1,0 +1,151 @@
+"""Figures that read on light and dark pages alike, and that show any name as plain text."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from hypdsl.display.document import clipped, printable
+from hypdsl.numerics import Array
+
+INK = "#7d7d7d"
+FAINT = "#80808040"
+COLOURS = ("#3d8fd1", "#e07b39", "#3aa17e", "#c8649d", "#9a7fd6", "#b59a1f", "#4fb3bf", "#d9534f")
+WIDTH, HEIGHT = 4.6, 2.5  # inches
+_POINTS = 1_500
+_CSS_DPI, _DPI = 96, 144
+# Fonts that cover the scripts that matplotlib's own lacks, on Linux, macOS and Windows.
+_FALLBACKS = (
+    "Noto Sans CJK JP",
+    "Droid Sans Fallback",
+    "Arial Unicode MS",
+    "Microsoft YaHei",
+    "Malgun Gothic",
+    "Nirmala UI",
+)
+
+
+class Canvas(Figure):
+    """A figure that a notebook can show even if pyplot was never imported."""
+
+    def png(self) -> bytes:
+        buffer = io.BytesIO()
+        with style():
+            self.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
+        return buffer.getvalue()
+
+    def pixels(self) -> int:
+        return round(self.get_figwidth() * _CSS_DPI)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        return self.png(), {"width": self.pixels()}
+
+
+def style() -> AbstractContextManager[None]:
+    settings: dict[Any, Any] = {
+        "font.family": list(_fonts()),
+        "font.size": 8.5,
+        "text.parse_math": False,
+        "text.usetex": False,
+        "axes.formatter.use_mathtext": False,
+        "axes.formatter.limits": (-4, 6),
+        "axes.grid": False,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "legend.frameon": False,
+        "savefig.bbox": None,
+        "savefig.facecolor": "auto",
+    }
+    settings |= dict.fromkeys(["figure.facecolor", "axes.facecolor"], "none")
+    settings |= dict.fromkeys(
+        ["text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color"], INK
+    )
+    sized = ["axes.titlesize", "axes.labelsize", "xtick.labelsize", "ytick.labelsize", "legend.fontsize"]
+    return matplotlib.rc_context(settings | dict.fromkeys([*sized, "figure.titlesize"], "medium"))
+
+
+def canvas(panels: int = 1, width: float = WIDTH, height: float = HEIGHT) -> tuple[Canvas, list[Axes]]:
+    figure = Canvas(figsize=(width, height), dpi=_DPI, layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure, list(figure.subplots(1, panels, squeeze=False)[0])
+
+
+def legible(name: str, most: int = 40) -> str:
+    """Characters that no font has are spelled as escapes: empty boxes would make all such levels look alike."""
+    text = printable(name)
+    if not text.isascii():
+        text = "".join(c if _has_glyph(c) else ascii(c)[1:-1] for c in text)
+    return clipped(text, most)
+
+
+def name_ticks(axis: Axis, names: Sequence[str], inches: float = 0) -> None:
+    """Names at 0, 1, 2 and so on: fewer if they are many, and slanted if they do not fit in `inches`."""
+    step = -(-len(names) // (max(3, int(inches * 4)) if inches else 24))
+    places = range(0, len(names), step)
+    labels = [legible(names[place], 22 if inches else 48) for place in places]
+    crowded = inches and max(map(len, labels)) * len(labels) > 15 * inches
+    slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    axis.set_ticks(places, labels, minor=False, **slant)
+
+
+def legend(axes: Axes, title: str, handles: Iterable[Any], names: Sequence[str]) -> None:
+    # Matplotlib leaves out labels that start with an underscore, so the names go in afterwards.
+    box = axes.legend(
+        handles, ["name"] * len(names), title=legible(title, 24), loc="upper left", bbox_to_anchor=(1, 1)
+    )
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set_text(legible(name, 24))
+
+
+def intervals(axes: Axes, x: Array, middle: Array, lower: Array, upper: Array, colour: str) -> None:
+    axes.vlines(x, lower, upper, colors=colour, linewidth=1.6)
+    axes.plot(x, middle, "o", color=colour, markersize=4.5)
+
+
+def sampled(size: int) -> tuple[Array, str]:
+    """The points to draw, and what to add to the title if they are not all."""
+    if size <= _POINTS:
+        return np.arange(size), ""
+    return np.random.default_rng(0).choice(size, _POINTS, replace=False), f"{_POINTS:,} of {size:,} points"
+
+
+def jitter(size: int) -> Array:
+    return np.random.default_rng(0).uniform(-0.12, 0.12, size)
+
+
+def dots(axes: Axes, x: Array, y: Array, colour: str = INK) -> None:
+    few = len(x) < 300
+    axes.plot(
+        x, y, "o", color=colour, markersize=3.2 if few else 2, markeredgewidth=0, alpha=0.55 if few else 0.3
+    )
+
+
+def caption(*parts: str) -> str:
+    return "; ".join(filter(None, parts))
+
+
+def first_of(shown: int, size: int, what: str) -> str:
+    return f"first {shown:,} of {size:,} {what}" if shown < size else ""
+
+
+@cache
+def _fonts() -> tuple[str, ...]:
+    regular = {font.name for font in font_manager.fontManager.ttflist if font.weight == 400}
+    return ("DejaVu Sans", *(name for name in _FALLBACKS if name in regular))
+
+
+@cache
+def _has_glyph(character: str) -> bool:
+    paths = (font_manager.findfont(font_manager.FontProperties([name])) for name in _fonts())
+    return any(font_manager.get_font(path).get_char_index(ord(character)) for path in paths)

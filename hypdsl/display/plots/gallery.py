@@ -1,0 +1,27 @@
+"""The function that draws each kind of plot."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from hypdsl.display.plots import heatmaps, means, scores, statistics
+from hypdsl.display.plots.canvas import Canvas, style
+from hypdsl.results import Result
+
+_DRAW: dict[str, Callable[[Sequence[Result]], Canvas]] = {
+    "means": means.means,
+    "profile": means.profile,
+    "estimates": statistics.estimates,
+    "null": statistics.null,
+    "matrix": heatmaps.matrix,
+    "covariance": heatmaps.covariance,
+    "scores": scores.scores,
+    "weights": scores.weights,
+}
+
+
+def draw(results: Sequence[Result], kind: str) -> Canvas:
+    with style(), np.errstate(all="ignore"):
+        return _DRAW[kind](results)

@@ -1,0 +1,87 @@
+"""H beside its reduced matrix, and covariance matrices."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.image import AxesImage
+
+from hypdsl.display.excerpts import corner
+from hypdsl.display.plots import canvas as c
+from hypdsl.display.sentences import weighs_rows
+from hypdsl.language.printing import parameter_name
+from hypdsl.language.stated import stated
+from hypdsl.numerics import Array
+from hypdsl.results import Result
+
+# Zero is nearly transparent, so that it takes the colour of the page.
+_SIGNED = LinearSegmentedColormap.from_list(
+    "signed",
+    [(0, c.COLOURS[1]), (0.5, f"{c.COLOURS[1]}10"), (0.5, f"{c.COLOURS[0]}10"), (1, c.COLOURS[0])],
+    255,
+)
+_GROUPS = 4
+
+
+def matrix(results: Sequence[Result]) -> c.Canvas:
+    (result,) = results
+    assert not isinstance(result.hypothesis, str)
+    written = stated(result.hypothesis)
+    keeps_weights = weighs_rows(result) and result._matrix == "written"
+    reduced = written.companion() if keeps_weights else written.canonical()
+    figure, plots = c.canvas(2, 5.6)
+    height = min(written._rows, 60)
+    names = "H as written", f"L, {'companion' if keeps_weights else 'canonical'}"
+    for axes, name, hypothesis in zip(plots, names, (written, reduced), strict=True):
+        entries, columns, _ = corner(hypothesis, 60, 120)
+        _heat(axes, entries, np.abs(entries).max(), 2.6)
+        shape = hypothesis._rows, hypothesis._columns
+        cut = "" if entries.shape == shape else f"\n{len(entries)} × {len(columns)} shown"
+        axes.set(
+            title=f"{name}: {shape[0]:,} × {shape[1]:,}{cut}", ylim=(height - 0.5, -0.5), xticks=[], yticks=[]
+        )
+        if len(columns) <= 12:
+            labels = [parameter_name(written._space, written._parameter, int(i)) for i in columns]
+            c.name_ticks(axes.xaxis, labels, 3)
+    return figure
+
+
+def covariance(results: Sequence[Result]) -> c.Canvas:
+    assert results[0]._evidence.covariances
+    found = results[0]._evidence.covariances()
+    matrices = found.matrices[:_GROUPS]
+    size = 1.0 if found.parameter == "R" else np.abs(matrices[np.isfinite(matrices)]).max(initial=0)
+    side = 2.2 if len(matrices) == 1 else 1.6
+    figure, plots = c.canvas(len(matrices), 1.7 + side * len(matrices), side + 0.9)
+    for axes, group, entries in zip(plots, found.groups, matrices, strict=False):
+        image = _heat(axes, entries, size, side)
+        c.name_ticks(axes.xaxis, found.variables, side)
+        axes.set(yticks=[], title=c.legible(group, 24) if len(found.groups) > 1 else "")
+    plots[0].set_yticks(plots[0].get_xticks(), [label.get_text() for label in plots[0].get_xticklabels()])
+    figure.colorbar(image, ax=plots, aspect=25).outline.set_visible(False)  # type: ignore[operator,unused-ignore]
+    cut = (
+        c.first_of(len(matrices), len(found.groups), "groups"),
+        c.first_of(len(found.variables), found.all_variables, "variables"),
+    )
+    figure.suptitle(c.caption("Correlations" if found.parameter == "R" else "Covariances", *cut), wrap=True)
+    return figure
+
+
+def _heat(axes: Axes, entries: Array, size: float, inches: float) -> AxesImage:
+    size = size or 1.0
+    image = axes.imshow(entries, _SIGNED, vmin=-size, vmax=size, aspect="auto", interpolation="nearest")
+    axes.spines[:].set_visible(False)
+    axes.tick_params(length=0)
+    rows, columns = entries.shape
+    if rows <= 8 and columns * 0.36 <= inches:
+        for (row, column), value in np.ndenumerate(entries):
+            if abs(value) > 1e-12 * size:
+                text = f"{value:.3g}" if abs(value) >= 10 else f"{value:.2g}"
+                colour = "#111111" if abs(value) > 0.55 * size else c.INK
+                axes.text(
+                    column, row, text, ha="center", va="center", fontsize=7, color=colour, in_layout=False
+                )
+    return image

@@ -1,0 +1,106 @@
+"""Group means with the data, and interaction and time profiles."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+
+from hypdsl.display.plots import canvas as c
+from hypdsl.display.tables import interval
+from hypdsl.evidence import Means
+from hypdsl.results import Result
+from hypdsl.space import Axis, levels_at
+
+_CELLS = 40
+_PANELS = 4
+_MARKED = 30  # points of a profile; longer ones are drawn as a line in a band
+_DRAWN = 600
+
+
+def means(results: Sequence[Result]) -> c.Canvas:
+    found, title = _evidence(results[0])
+    cells, responses = found.estimate.shape
+    by_response = not found.between and bool(found.inner)
+    across = found.inner if by_response else found.between
+    size = responses if by_response else cells
+    shown, panels = min(size, _CELLS), 1 if by_response else min(responses, _PANELS)
+    width = c.WIDTH + 0.8 * (panels - 1) + (1.5 if shown > 12 else 0)
+    figure, plots = c.canvas(panels, width)
+    x, points = np.arange(shown), ""
+    for panel, axes in enumerate(plots):
+        part = (0, slice(shown)) if by_response else (slice(shown), panel)
+        if found.observations is not None and found.cell is not None:
+            if by_response:
+                kept, points = c.sampled(len(found.cell) * shown)
+                rows, places = np.divmod(kept, shown)
+                values = found.observations[rows, places]
+            else:
+                rows = np.flatnonzero(found.cell < shown)
+                kept, points = c.sampled(len(rows))
+                places, values = found.cell[rows[kept]], found.observations[rows[kept], panel]
+            c.dots(axes, places - 0.13 + c.jitter(len(places)), values)
+        offset = 0 if found.observations is None else 0.15
+        c.intervals(
+            axes, x + offset, found.estimate[part], found.lower[part], found.upper[part], c.COLOURS[0]
+        )
+        c.name_ticks(axes.xaxis, _cells(across, shown), (width - 0.6) / panels)
+        axes.set(xlim=(-0.6, shown - 0.4), xlabel=_names(across))
+        if panels > 1:
+            axes.set_title(c.legible(_cells(found.inner, responses)[panel], 20))
+    if not found.inner or found.inner[-1].name != "response":
+        plots[0].set_ylabel(c.legible(found.name))
+    cut = c.first_of(shown, size, "means"), "" if by_response else c.first_of(panels, responses, "responses")
+    figure.suptitle(c.caption(title, *cut, points), wrap=True)
+    return figure
+
+
+def profile(results: Sequence[Result]) -> c.Canvas:
+    found, title = _evidence(results[0])
+    factors = (*found.between, *found.inner)
+    # Time runs along x; without it, the factor with the most levels does.
+    along = (
+        len(factors) - 1 if found.inner else max(reversed(range(len(factors))), key=lambda i: len(factors[i]))
+    )
+    across, others = factors[along], factors[:along] + factors[along + 1 :]
+    lines = min(prod(map(len, others)), len(c.COLOURS))
+    size, shown = len(across), min(len(across), _DRAWN)
+    estimate, lower, upper = (
+        np.moveaxis(values.reshape([len(axis) for axis in factors]), along, -1).reshape(-1, size)[
+            :lines, :shown
+        ]
+        for values in (found.estimate, found.lower, found.upper)
+    )
+    figure, (axes,) = c.canvas(width=c.WIDTH + 0.5 * bool(others))
+    handles = []
+    for line, colour in enumerate(c.COLOURS[:lines]):
+        x = np.arange(shown) + (line - (lines - 1) / 2) * 0.05 * (shown <= _MARKED)
+        handles += axes.plot(x, estimate[line], color=colour, linewidth=1.2)
+        if shown <= _MARKED:
+            c.intervals(axes, x, estimate[line], lower[line], upper[line], colour)
+        else:
+            axes.fill_between(x, lower[line], upper[line], color=colour, alpha=0.2, linewidth=0)
+    c.name_ticks(axes.xaxis, _cells([across], shown), c.WIDTH - 1)
+    axes.set(
+        xlabel=c.legible(across.name), ylabel="mean" if across.name == "response" else c.legible(found.name)
+    )
+    if others:
+        c.legend(axes, _names(others), handles, _cells(others, lines))
+    cut = c.first_of(lines, prod(map(len, others)), "profiles"), c.first_of(shown, size, "points")
+    figure.suptitle(c.caption(title, *cut), wrap=True)
+    return figure
+
+
+def _evidence(result: Result) -> tuple[Means, str]:
+    assert result._evidence.means
+    found = result._evidence.means()
+    return found, f"{'Adjusted means' if found.adjusted else 'Means'} with {interval(result._confidence)}s"
+
+
+def _names(axes: Sequence[Axis]) -> str:
+    return c.legible(", ".join(axis.name for axis in axes))
+
+
+def _cells(axes: Sequence[Axis], size: int) -> list[str]:
+    return [", ".join(levels_at(axes, index)) for index in range(size)]

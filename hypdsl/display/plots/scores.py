@@ -1,0 +1,59 @@
+"""The scores and the weights of an LSD test."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hypdsl.display.excerpts import heaviest
+from hypdsl.display.plots import canvas as c
+from hypdsl.results import Result
+
+_LARGEST = 15
+
+
+def scores(results: Sequence[Result]) -> c.Canvas:
+    found = results[0]._evidence.scores
+    assert found
+    figure, (axes,) = c.canvas()
+    score = found.adjusted[:, 0]
+    kept, points = c.sampled(len(score))
+    if found.values is not None and found.levels is None:
+        c.dots(axes, found.values[kept], score[kept], c.COLOURS[0])
+    else:
+        codes = np.zeros(len(score), int) if found.values is None else found.values
+        levels = ["all subjects"] if found.levels is None else found.levels
+        x = np.arange(len(levels))
+        c.dots(axes, codes[kept] + c.jitter(len(kept)), score[kept], c.COLOURS[0])
+        averages = np.bincount(codes, score, len(x)) / np.bincount(codes, None, len(x))
+        axes.hlines(averages, x - 0.22, x + 0.22, colors=c.COLOURS[1], linewidth=1.6)
+        c.name_ticks(axes.xaxis, levels, c.WIDTH - 0.7)
+        axes.set_xlim(-0.6, len(x) - 0.4)
+        if found.values is None:
+            axes.axhline(0, color=c.INK, linewidth=0.8)
+    total = found.scores.shape[1]
+    axes.set(xlabel=c.legible(found.tested), ylabel="score" if total == 1 else f"score 1 of {total}")
+    plain = np.array_equal(found.scores, found.adjusted)
+    figure.suptitle(
+        c.caption("Scores" if plain else "Scores less the fit of the covariates", points), wrap=True
+    )
+    return figure
+
+
+def weights(results: Sequence[Result]) -> c.Canvas:
+    found = results[0]._evidence.scores
+    assert found
+    order = heaviest(found, _LARGEST)
+    total = min(found.weights.shape[1], 4)
+    figure, plots = c.canvas(total, c.WIDTH + 0.5 * (total - 1), max(1.5, 0.7 + 0.15 * len(order)))
+    for score, axes in enumerate(plots):
+        values = found.weights[order, score]
+        axes.barh(np.arange(len(order)), values, 0.65, color=[c.COLOURS[int(value < 0)] for value in values])
+        name = "weight" if found.weights.shape[1] == 1 else f"weight in score {score + 1}"
+        axes.set(ylim=(len(order) - 0.5, -0.5), yticks=[], xlabel=name)
+        axes.locator_params(axis="x", nbins=6 if total == 1 else 2)
+    c.name_ticks(plots[0].yaxis, [found.variables[int(i)] for i in order])
+    size = len(found.weights)
+    figure.suptitle("Weights" if len(order) == size else f"The {len(order)} largest of {size:,} weights")
+    return figure

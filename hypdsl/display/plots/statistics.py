@@ -1,0 +1,77 @@
+"""The estimates of the written equations, and the null distribution."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hypdsl.display import numbers
+from hypdsl.display.excerpts import equations
+from hypdsl.display.plots import canvas as c
+from hypdsl.display.tables import interval
+from hypdsl.results import Result
+
+_ROWS = 21
+
+
+def estimates(results: Sequence[Result]) -> c.Canvas:
+    names: list[str] = []
+    rows = []
+    for result in results:
+        if result._evidence.estimates and len(names) < _ROWS:
+            found = result._evidence.estimates()
+            for i in range(min(len(found.estimate), _ROWS - len(names))):
+                names.append(found.name(i))
+                rows.append((found.estimate[i], found.lower[i], found.upper[i], found.null[i]))
+    values = np.array(rows)
+    finite = values[np.isfinite(values)]
+    margin = 0.08 * (np.ptp(finite) or abs(finite[0]) or 1)
+    limits = finite.min() - margin, finite.max() + margin
+    estimate, lower, upper, target = np.clip(values, *limits).T  # a one-sided interval runs to the edge
+    width = c.WIDTH + 0.045 * max(0, min(48, max(map(len, names))) - 20)
+    figure, (axes,) = c.canvas(width=width, height=max(1.5, 0.8 + 0.17 * len(names)))
+    y = np.arange(len(names))
+    axes.vlines(target, y - 0.5, y + 0.5, colors=c.COLOURS[1], linewidth=1.2)
+    axes.hlines(y, lower, upper, colors=c.COLOURS[0], linewidth=1.6)
+    axes.plot(estimate, y, "o", color=c.COLOURS[0], markersize=4.5)
+    c.name_ticks(axes.yaxis, names)
+    axes.set(xlim=limits, ylim=(len(names) - 0.5, -0.5))
+    axes.locator_params(axis="x", nbins=5)
+    title = f"Estimates with {interval(results[0]._confidence)}s, and null values"
+    figure.suptitle(c.caption(title, c.first_of(len(names), sum(map(equations, results)), "rows")), wrap=True)
+    return figure
+
+
+def null(results: Sequence[Result]) -> c.Canvas:
+    (result,) = results
+    found = result._evidence.null()
+    figure, (axes,) = c.canvas()
+    if found.simulated:
+        axes.stairs(found.density, found.edges, fill=True, color=c.COLOURS[0], alpha=0.55)
+    else:
+        middles = (found.edges[1:] + found.edges[:-1]) / 2
+        axes.plot(middles, found.density, color=c.COLOURS[0], linewidth=1.2)
+        axes.fill_between(middles, found.density, color=c.COLOURS[0], alpha=0.25, linewidth=0)
+    low, high = found.edges[0], found.edges[-1]
+    reach = 0.6 * (high - low)  # a value further out would squeeze the distribution into a line
+    place = min(max(found.observed, low - reach), high + reach)
+    right, beyond = place > (low + high) / 2, place != found.observed
+    text = f"observed {numbers.statistic(found.observed)}"
+    if beyond:
+        text, place = (f"{text} →", high) if right else (f"← {text}", low)
+    else:
+        axes.axvline(place, color=c.COLOURS[1], linewidth=1.6)
+    axes.annotate(
+        f"{text}\n{numbers.p_clause(result.pvalue)}",
+        (place, 0.95),
+        (-4 if right else 4, 0),
+        xycoords=("data", "axes fraction"),
+        textcoords="offset points",
+        ha="right" if right else "left",
+        va="top",
+        color=c.COLOURS[1],
+    )
+    axes.set(xlabel=c.legible(found.name), ylabel="density", ylim=(0, None))
+    figure.suptitle(f"{'Resampled null' if found.simulated else 'Null'} distribution")
+    return figure

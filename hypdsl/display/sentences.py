@@ -1,0 +1,117 @@
+"""The lines that say what was found and how."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from hypdsl.display import numbers
+from hypdsl.display.document import clipped
+from hypdsl.language.stated import stated
+from hypdsl.space import Axis
+from hypdsl.wording import count
+
+if TYPE_CHECKING:
+    from hypdsl.algebra.hypothesis import Hypothesis
+    from hypdsl.results import Result
+
+ADJUSTMENTS = {"holm": "Holm", "bonferroni": "Bonferroni", "bh": "Benjamini–Hochberg"}
+_METHODS = {
+    "wild": "wild bootstrap",
+    "parametric": "parametric bootstrap",
+    "box": "Box's F approximation",
+    "box-chi2": "Box's χ² approximation",
+}
+_LEVELS = 12
+
+
+def outcome(result: Result) -> str:
+    """`F(3, 65) = 15.8104, p = 7.95e-08`."""
+    values = [(result._symbol, result.statistic), *filter(None, [result._approximation])]
+    df = [""] * (len(values) - 1) + [f"({numbers.degrees(result.df)})" if result.df else ""]
+    parts = [f"{name}{d} = {numbers.statistic(value)}" for (name, value), d in zip(values, df, strict=True)]
+    parts.append(numbers.p_clause(result.pvalue) + (" (one-sided)" if one_sided(result) else ""))
+    if result.p_adjusted is not None:
+        parts.append(numbers.p_clause(result.p_adjusted, "adjusted p"))
+    return ", ".join(parts)
+
+
+def one_sided(result: Result) -> bool:
+    return not isinstance(result.hypothesis, str) and stated(result.hypothesis)._relation != "="
+
+
+def setting(result: Result) -> list[str]:
+    return [clipped(result._model, 160), *([f"n = {result.n:,}"] if result.n is not None else [])]
+
+
+def method(result: Result) -> str:
+    """Where the p-value comes from."""
+    name = f"p: {_METHODS.get(result.method, result.method)}"
+    if result.n_resamples is None:
+        return f"{name}, computed without simulation" if result.method == "parametric" else name
+    if result.mc_error == 0:
+        return f"{name}, all {count(result.n_resamples, 'arrangement')}"
+    seed = "your generator" if result.seed is None else f"seed {result.seed}"
+    return f"{name}, B = {result.n_resamples:,}, {seed}"
+
+
+def particulars(result: Result) -> list[str]:
+    parts = [method(result)]
+    if result.mc_error:
+        parts[0] += f", Monte Carlo error {result.mc_error:.2g}"
+    if result.partial_eta_squared is not None:
+        parts.append(f"partial η² = {numbers.statistic(result.partial_eta_squared)}")
+    return parts
+
+
+def reduction(result: Result) -> list[str]:
+    parts = []
+    if result.ats is not None:
+        versions = {"ATS": result.ats, "ATS_s": result.ats_s, "ATS_F": result.ats_f}
+        parts.append(", ".join(f"{k} = {numbers.statistic(v)}" for k, v in versions.items() if v is not None))
+    if result.rows is not None:
+        before, after = result.rows
+        parts.append(
+            f"H has {count(before, 'row')}, {'reduced to' if after < before else 'rank'} {after:,}"
+            + (f" ({result._matrix} matrix)" if weighs_rows(result) else "")
+        )
+    return parts
+
+
+def weighs_rows(result: Result) -> bool:
+    """Whether the choice of matrix can change this result."""
+    return result.ats is not None or result.statistic_name == "highdim"
+
+
+def key(hypothesis: Hypothesis) -> list[str]:
+    """What the numbers in an index stand for."""
+    found = stated(hypothesis)
+    space, parameter = found._space, found._parameter
+    if not space.has_means:
+        return []
+    axes = (*space.between, *space.inner)
+    if len(axes) == 1 and not axes[0].numeric and (parameter == "mu" or space.between):
+        return [f"{axes[0].name}: {_levels(axes[0], parameter)}"]
+    if parameter == "mu":
+        index = [axis.name for axis in axes]
+    else:
+        index = [axis.name for axis in space.between] + [" × ".join(axis.name for axis in space.inner)] * 2
+    lead = [f"{parameter}[{', '.join(filter(None, index))}]"] if axes else []
+    return lead + [f"{axis.name}: {_levels(axis, '')}" for axis in axes]
+
+
+def joined(*parts: Sequence[str]) -> list[str]:
+    """One line for each list of parts that is not empty."""
+    return [" · ".join(line) for line in parts if line]
+
+
+def _levels(axis: Axis, prefix: str) -> str:
+    """Levels that are numbers are named by them, and need no position."""
+
+    def entry(place: int) -> str:
+        level = clipped(axis.levels[place], 40)
+        return level if axis.numeric else f"{prefix}{place + 1} {'is ' * bool(prefix)}{level}"
+
+    if len(axis) <= _LEVELS:
+        return ", ".join(map(entry, range(len(axis))))
+    return ", ".join([*map(entry, range(3)), "…", entry(len(axis) - 1)])

@@ -1,0 +1,191 @@
+"""The tables of a view. Long ones are cut, with a footer that says where the rest is."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hypdsl.display import numbers, sentences
+from hypdsl.display.document import Table, clipped
+from hypdsl.display.excerpts import corner, equations, heaviest, name_of
+from hypdsl.evidence import Estimates, Means, Scores, Source
+from hypdsl.language.printing import parameter_name
+from hypdsl.language.stated import stated
+from hypdsl.space import levels_at
+from hypdsl.wording import count
+
+if TYPE_CHECKING:
+    from hypdsl.algebra.hypothesis import Hypothesis
+    from hypdsl.results import Result
+
+_ROWS = 10
+_NAME = 110
+
+
+def analysis(title: str, first: str, sources: Sequence[Source], rest: str) -> Table:
+    shown = sources[: _shown(len(sources))]
+    ss, ms = _squares(shown)
+    rows = [
+        (
+            clipped(source.name, _NAME),
+            ss[i],
+            numbers.degrees([source.df]),
+            ms[i],
+            "" if source.f is None else numbers.statistic(source.f),
+            "" if source.p is None else numbers.pvalue(source.p),
+        )
+        for i, source in enumerate(shown)
+    ]
+    return Table(
+        title, (first, "SS", "DF", "MS", "F", "p"), rows, footer=_rest(len(sources), len(rows), rest)
+    )
+
+
+def estimates(found: Estimates, confidence: float) -> Table:
+    size = len(found.estimate)
+    shown = range(_shown(size))
+    values = [(found.estimate[i], found.se[i], found.lower[i], found.upper[i]) for i in shown]
+    rows = [
+        (clipped(found.name(i), _NAME), estimate, se, _range(lower, upper), f"{found.null[i] + 0.0:.12g}")
+        for i, (estimate, se, lower, upper) in enumerate(numbers.measured(values, [v[1] for v in values]))
+    ]
+    header = ("Quantity", "Estimate", "SE", interval(confidence), "Null")
+    return Table("Estimates", header, rows, footer=_rest(size, len(rows), "estimates"))
+
+
+def means(found: Means, confidence: float) -> Table:
+    axes = (*found.between, *found.inner)
+    size = found.estimate.size
+    values = [
+        tuple(x.flat[i] for x in (found.estimate, found.lower, found.upper)) for i in range(min(size, 24))
+    ]
+    errors = [(upper - lower) / 4 for _, lower, upper in values]
+    rows = [
+        (*(clipped(level, 40) for level in levels_at(axes, i)), estimate, _range(lower, upper))
+        for i, (estimate, lower, upper) in enumerate(numbers.measured(values, errors))
+    ]
+    header = (*(axis.name for axis in axes), "Mean", interval(confidence))
+    return Table("", header, rows, len(axes), _rest(size, len(rows)))
+
+
+def weights(found: Scores) -> Table:
+    size, scores = found.weights.shape
+    order = heaviest(found, _shown(size))
+    columns = [numbers.column(found.weights[order, score].tolist()) for score in range(min(scores, 5))]
+    rows = list(zip((clipped(found.variables[int(i)], 40) for i in order), *columns, strict=True))
+    header = ["Weight"] if scores == 1 else [f"Score {score + 1}" for score in range(len(columns))]
+    footer = _rest(size, len(rows), "weights")
+    return Table("Variables that weigh most", ("Variable", *header), rows, footer=footer)
+
+
+def matrix(title: str, hypothesis: Hypothesis, target: str) -> Table:
+    found = stated(hypothesis)
+    entries, columns, y = corner(found, 16, 16)
+    if len(columns) < found._columns:  # a few columns of a wide matrix would look like all of an equation
+        rows = [(clipped(found._row_name(i), _NAME), numbers.coefficient(v)) for i, v in enumerate(y[:5])]
+        return Table(title, ("Row", target), rows, footer=_rest(found._rows, len(rows)))
+    names = [clipped(parameter_name(found._space, found._parameter, int(c)), 40) for c in columns]
+    cells = [list(map(numbers.coefficient, row)) for row in np.column_stack([entries, y])]
+    return Table(title, (*names, target), cells, 0, _rest(found._rows, len(cells)))
+
+
+def summary(results: Sequence[Result], terms: bool = False, residual: Source | None = None) -> Table:
+    """One row for each result. If they are the `terms` of a model, their labels say it all."""
+    records = [_naming(result, terms) for result in results]
+    if len({(result._symbol, result.method) for result in results}) > 1:
+        for record, result in zip(records, results, strict=True):
+            record["Test"] = f"{result._symbol}, {result.method}"
+    words = [name for name in ("Term", "Label", "Hypothesis", "Test") if any(name in r for r in records)]
+    extra = [] if terms else _single_estimates(results)
+    if residual is not None:
+        error = residual.ss / residual.df
+        sources = [Source(r.label, r.statistic * error * r.df[0], r.df[0]) for r in results] + [residual]
+        records.append({"Term": residual.name})
+        extra = [
+            {"SS": ss, "DF": numbers.degrees([source.df]), "MS": ms}
+            for source, ss, ms in zip(sources, *_squares(sources), strict=True)
+        ]
+    for record, more in zip(records, extra, strict=False):
+        record |= more
+    for record, result in zip(records, results, strict=False):
+        record |= _testing(result, "Statistic" if "Test" in words else result._symbol, residual is None)
+    return _tabulated(records, words)
+
+
+def interval(confidence: float) -> str:
+    return f"{100 * confidence:.6g}% interval"
+
+
+def _naming(result: Result, terms: bool) -> dict[str, str]:
+    if terms:
+        return {"Term": clipped(result.label, _NAME)}
+    label, text = name_of(result)
+    return {"Hypothesis": clipped(text, 2 * _NAME)} | ({"Label": clipped(label, _NAME)} if label else {})
+
+
+def _single_estimates(results: Sequence[Result]) -> list[dict[str, str]]:
+    found = [
+        (
+            result,
+            result._evidence.estimates() if equations(result) == 1 and result._evidence.estimates else None,
+        )
+        for result in results
+    ]
+    values = [(e.estimate[0], e.lower[0], e.upper[0]) for _, e in found if e]
+    cells = iter(numbers.measured(values, [e.se[0] for _, e in found if e]))
+    records = []
+    for result, single in found:
+        row = next(cells) if single else None
+        records.append({"Estimate": row[0], interval(result._confidence): _range(*row[1:])} if row else {})
+    return records
+
+
+def _testing(result: Result, symbol: str, with_df: bool) -> dict[str, str]:
+    record = {symbol: numbers.statistic(result.statistic)}
+    if result._approximation:
+        name, value = result._approximation
+        record[f"as {name}"] = numbers.statistic(value)
+    if result.df and with_df:
+        record["df"] = numbers.degrees(result.df)
+    record["p"] = numbers.pvalue(result.pvalue) + (" (one-sided)" if sentences.one_sided(result) else "")
+    if result.mc_error:
+        record["MC error"] = f"{result.mc_error:.2g}"
+    if result.p_adjusted is not None:
+        record["adjusted p"] = numbers.pvalue(result.p_adjusted)
+    if result.partial_eta_squared is not None:
+        record["partial η²"] = numbers.statistic(result.partial_eta_squared)
+    return record
+
+
+def _tabulated(records: Sequence[Mapping[str, str]], words: Sequence[str]) -> Table:
+    """A column that only some records have goes before the one that follows it in them."""
+    header: list[str] = []
+    for names in dict.fromkeys(tuple(name for name in record if name not in words) for record in records):
+        place = len(header)
+        for name in reversed(names):
+            if name not in header:
+                header.insert(place, name)
+            place = header.index(name)
+    header[:0] = words
+    return Table("", header, [[record.get(name, "") for name in header] for record in records], len(words))
+
+
+def _squares(sources: Sequence[Source]) -> tuple[list[str], list[str]]:
+    mean_squares = [s.ss / s.df if s.df and s.name != "Total" else None for s in sources]
+    cells = numbers.column([*(source.ss for source in sources), *mean_squares])
+    return cells[: len(sources)], cells[len(sources) :]
+
+
+def _range(lower: str, upper: str) -> str:
+    return lower if lower == upper == numbers.MISSING else f"[{lower}, {upper}]"
+
+
+def _shown(size: int) -> int:
+    return size if size <= _ROWS + 2 else _ROWS
+
+
+def _rest(size: int, shown: int, attribute: str = "") -> str:
+    where = attribute and f"; all are in the result's .{attribute}"
+    return f"… and {count(size - shown, 'more row')}{where}" if size > shown else ""

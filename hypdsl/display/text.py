@@ -1,0 +1,35 @@
+"""A view as plain text. It lacks only the plot."""
+
+from __future__ import annotations
+
+import textwrap
+
+from hypdsl.display.document import Table, View, printable
+from hypdsl.errors import _width
+
+
+def render(view: View) -> str:
+    opening = [f"{view.label}: {view.heading}" if view.label else view.heading, view.outcome, *view.lines]
+    parts = [
+        "\n".join(printable(line) for line in opening if line),
+        "\n".join(f"Note: {printable(note)}" for note in view.notes),
+        *map(_table, view.tables),
+        *map(render, view.details),
+    ]
+    if view.source:
+        sentence, cell = view.source
+        parts.insert(0, f"{sentence}\n{textwrap.indent(cell, '    ')}")
+    return "\n\n".join(filter(None, parts))
+
+
+def _table(table: Table) -> str:
+    rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+
+    def padded(place: int, cell: str) -> str:
+        space = " " * (widths[place] - _width(cell))
+        return cell + space if place < table.words else space + cell
+
+    lines = ["  " + "  ".join(padded(*pair) for pair in enumerate(row)).rstrip() for row in rows]
+    footer = table.footer and f"  {printable(table.footer)}"
+    return "\n".join(filter(None, [printable(table.title), *lines, footer]))

@@ -1,0 +1,151 @@
+"""What to show of a result, a report or a bare hypothesis."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+from hypdsl.display import plots, sentences, tables
+from hypdsl.display.document import Table, View, clipped
+from hypdsl.display.excerpts import equations, name_of
+from hypdsl.errors import HypdslError, reason
+from hypdsl.language.stated import stated
+from hypdsl.wording import count
+
+if TYPE_CHECKING:
+    from hypdsl.algebra.hypothesis import Hypothesis
+    from hypdsl.report import Report
+    from hypdsl.results import Result
+
+_HEADING = 500
+_SUMMARY_ROWS = 120
+_DETAILED = 6
+
+
+def of_result(result: Result) -> View:
+    view = _core(result)
+    lines = sentences.joined(
+        sentences.setting(result) + sentences.particulars(result),
+        sentences.reduction(result),
+        *_keys([result]),
+    )
+    details = _means([result])
+    if not isinstance(result.hypothesis, str):
+        details.append(View("Hypothesis matrix", tables=[tables.matrix("", result.hypothesis, "y")]))
+    notes = [*result.notes, *view.notes]
+    return replace(view, lines=lines, notes=notes, plot=partial(plots.picture, [result]), details=details)
+
+
+def of_report(report: Report) -> View:
+    results, terms = list(report), report._type is not None
+    adjusted = []
+    if report._adjust != "none":
+        name = sentences.ADJUSTMENTS[report._adjust]
+        adjusted = [f"{name} adjustment of p for {count(len(results), 'test')}"]
+    if len(results) == 1 and not terms:
+        view = of_result(results[0])
+        return replace(view, lines=[*view.lines, *adjusted], notes=_distinct([*report.notes, *view.notes]))
+
+    shown = results[:_SUMMARY_ROWS]
+    table = tables.summary(shown, terms, report._residual)
+    if len(shown) < len(results):
+        rest = count(len(results) - len(shown), "more test")
+        table = replace(table, footer=f"… and {rest}; all are in the report's .to_frame()")
+    methods = _distinct(map(sentences.method, results))
+    methods += _distinct(f"{r._matrix} matrix" for r in results if sentences.weighs_rows(r))
+    setting = sentences.setting(results[0]) if results else [report._model]
+    return View(
+        f"Analysis of variance, type {report._type}" if terms else count(len(results), "hypothesis test"),
+        lines=sentences.joined(setting + methods + adjusted, *([] if terms else _keys(results))),
+        notes=notes_of(report),
+        plot=partial(plots.picture, results) if plots.kinds(results) else None,
+        tables=[table],
+        details=[*([] if terms else map(_core, _detailed(results))), *_means(results)],
+    )
+
+
+def of_hypothesis(hypothesis: Hypothesis) -> View:
+    found = stated(hypothesis)
+    shown, notes = [tables.matrix("H and y", found, "y")], list(found._notes)
+    size = f"H is {found._rows:,} × {found._columns:,}"
+    try:
+        companion = hypothesis.companion()
+    except HypdslError as error:  # a repr must not raise, and a matrix given by hand may be inconsistent
+        notes.append(reason(error))
+    else:
+        size += f", of rank {companion._rows:,}"
+        shown.append(tables.matrix("Companion: the fewest rows with the same ATS", companion, "ỹ"))
+    label = "" if found._label == found._text else found._label or ""
+    return View(clipped(found._text, _HEADING), label, lines=[size], notes=notes, tables=shown)
+
+
+def notes_of(report: Report) -> list[str]:
+    """Each distinct note once, after the labels that it concerns unless it concerns all."""
+    owners: dict[str, list[str]] = {}
+    for result in report:
+        for note in _distinct(result.notes):
+            owners.setdefault(note, []).append(clipped(result.label, 60))
+    notes = list(report.notes)
+    notes += [
+        f"{term} cannot be tested. {why}"
+        for term, why in report._untestable.items()
+        if not any(why in note for note in notes)
+    ]
+    for note, labels in owners.items():
+        if note not in report.notes:
+            which = " | ".join(labels) if len(labels) <= 3 else count(len(labels), "test")
+            notes.append(note if len(labels) == len(report) else f"({which}) {note}")
+    return _distinct(notes)
+
+
+def _core(result: Result) -> View:
+    """What belongs to one result alone, even in a report."""
+    label, text = name_of(result)
+    shown, notes = [], []
+    try:
+        for table in _tables(result):
+            shown.append(table)
+    except HypdslError as error:
+        notes.append(f"A table is left out. {reason(error)}")
+    lines = sentences.joined(sentences.particulars(result), sentences.reduction(result))
+    return View(clipped(text, _HEADING), label, sentences.outcome(result), lines, notes, tables=shown)
+
+
+def _tables(result: Result) -> Iterable[Table]:
+    evidence = result._evidence
+    if evidence.table:
+        yield tables.analysis("Analysis of variance", "Source", evidence.table(), "table")
+    if evidence.components and result.df[0] > 1:
+        yield tables.analysis("Orthogonal components", "Equation", evidence.components(), "components")
+    if evidence.estimates:
+        yield tables.estimates(evidence.estimates(), result._confidence)
+    if evidence.scores:
+        yield tables.weights(evidence.scores)
+
+
+def _detailed(results: Sequence[Result]) -> Sequence[Result]:
+    """In a long report, the summary says enough about a single equation."""
+    if len(results) <= _DETAILED:
+        return results
+    return [result for result in results if equations(result) > 1][: 2 * _DETAILED]
+
+
+def _means(results: Sequence[Result]) -> list[View]:
+    for result in results:
+        if result._evidence.means and not result._evidence.covariances:
+            found = result._evidence.means()
+            heading = "Adjusted means" if found.adjusted else "Means"
+            return [View(heading, tables=[tables.means(found, result._confidence)])]
+    return []
+
+
+def _keys(results: Sequence[Result]) -> list[list[str]]:
+    """One key to the indices for each parameter in use."""
+    found = [stated(result.hypothesis) for result in results if not isinstance(result.hypothesis, str)]
+    return [sentences.key(hypothesis) for hypothesis in {h._parameter: h for h in found}.values()]
+
+
+def _distinct(texts: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(texts))
