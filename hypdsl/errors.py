@@ -39,7 +39,7 @@ class Span:
             before = "…" + before[-_CONTEXT:]
         if len(after) > _CONTEXT:
             after = after[:_CONTEXT] + "…"
-        line = (before + culprit + after).replace("\t", " ")
+        line = (before + culprit + after).replace("\t", " ").removesuffix("\r")
         return f"    {line}\n    {' ' * _width(before)}{'^' * max(1, _width(culprit))}"
 
 

@@ -34,7 +34,7 @@ def lengths(x: Array, axis: int = -1) -> Array:
 
 
 def without_noise(total: Array, size: Array, tolerance: float = CANCELLATION) -> Array:
-    """Zero what is left of terms of this `size` that cancel: 0.1 + 0.2 - 0.3 must not become a coefficient."""
+    """Zero what is left of terms of this `size` that cancel: 0.1 + 0.2 - 0.3 is no coefficient."""
     return np.where(np.abs(total) < tolerance * size, 0.0, total)
 
 
@@ -44,9 +44,10 @@ def clean_product(a: Array, b: Array) -> Array:
 
 def row_sums(matrix: Array, axis: int = -1) -> Array:
     """Sums that are exact where they should be whole, as those of contrasts and averages are."""
-    total = matrix.sum(axis)
+    total: Array = matrix.sum(axis)
     whole = np.round(total)
-    return np.where(np.abs(total - whole) < 10 * CANCELLATION * np.abs(matrix).sum(axis), whole, total)
+    exact: Array = np.abs(total - whole) < 10 * CANCELLATION * np.abs(matrix).sum(axis)
+    return np.where(exact, whole, total)
 
 
 def column_space(matrix: Array, size: float | None = None) -> Array:
@@ -80,10 +81,10 @@ def settled_basis(basis: Array) -> Array:
     return np.asarray(basis @ (left @ right))
 
 
-def finite_array(value: object, name: str) -> Array:
+def finite_array(value: Any, name: str) -> Array:
     """A float copy of an argument, or a refusal."""
     try:
-        if np.iscomplexobj(value) or np.ma.is_masked(value) or isinstance(value, str | bytes):  # type: ignore[call-overload,no-untyped-call,unused-ignore]
+        if np.iscomplexobj(value) or np.ma.is_masked(value) or isinstance(value, str | bytes):
             raise TypeError
         array = np.array(value, dtype=float)
     except (TypeError, ValueError, OverflowError):

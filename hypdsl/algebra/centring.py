@@ -10,12 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from hypdsl.algebra.operators import Columns, Dense, Identity, Operator, Root, SparseArray, selection
-from hypdsl.numerics import Array
+from hypdsl.numerics import Array, without_noise
 
 
 @dataclass(frozen=True, eq=False)
 class _ByClass(Operator):
-    """Reads `columns` of a vector: first one run for each class in `sizes`, then entries that pass unchanged."""
+    """Reads `columns` of a vector: a run for each class in `sizes`, then entries that pass unchanged."""
 
     columns: Array
     sizes: Array
@@ -23,7 +23,7 @@ class _ByClass(Operator):
 
     @cached_property
     def _starts(self) -> Array:
-        return np.cumsum(self.sizes) - self.sizes
+        return np.asarray(np.cumsum(self.sizes) - self.sizes)
 
     @cached_property
     def _classed(self) -> int:
@@ -44,14 +44,15 @@ class _ByClass(Operator):
         return type(self)(np.arange(size), np.array([size]), size)
 
     def _sparse(self) -> SparseArray:
-        blocks = [sparse.csr_array(self._within(size).apply(np.eye(size)).T) for size in self.sizes]
+        blocks = [sparse.csr_array(self._within(size)._dense()) for size in self.sizes]
         free = len(self.columns) - self._classed
         blocks += [sparse.csr_array(sparse.identity(free))] if free else []
         return sparse.csr_array(sparse.block_diag(blocks)) @ selection(self.columns, self.width)
 
     def _dense(self) -> Array:
         matrix = np.zeros(self.shape)
-        matrix[:, self.columns] = self._compact().apply(np.eye(len(self.columns))).T
+        entries = self._compact().apply(np.eye(len(self.columns))).T
+        matrix[:, self.columns] = without_noise(entries, np.asarray(1.0))
         return matrix
 
     def _compact(self) -> Operator:
@@ -108,8 +109,11 @@ class Helmert(_ByClass):
     def apply(self, x: Array) -> Array:
         centred = self._centred(x)
         ends, before = self._steps
-        # Centred classes sum to zero, so one running sum serves them all.
-        contrasts = np.take(np.cumsum(centred[..., : self._classed], -1), ends - 1, -1)
+        # Centred classes sum to zero, so one running sum serves all, less the rounding that it carries in.
+        running = np.cumsum(centred[..., : self._classed], -1)
+        contrasts = np.take(running, ends - 1, -1)
+        if len(self.sizes) > 1:
+            contrasts -= np.take(running - centred[..., : self._classed], ends - before, -1)
         contrasts -= before * np.take(centred, ends, -1)
         contrasts /= np.sqrt(before * (before + 1.0))
         if self._classed == len(self.columns):

@@ -13,9 +13,11 @@ from scipy import sparse
 
 from hypdsl import limits
 from hypdsl.algebra.comparison import Comparison, compare
+from hypdsl.algebra.kronecker import quick
 from hypdsl.algebra.operators import Dense, Operator, Root, from_sparse
 from hypdsl.algebra.rows import gram_schmidt, tidy_row
 from hypdsl.algebra.structure import stack
+from hypdsl.algebra.trace import Trace
 from hypdsl.errors import LanguageError, OptionError
 from hypdsl.numerics import Array, clean_product, finite_array, guarded, read_only
 from hypdsl.wording import listing
@@ -51,6 +53,17 @@ def smallest_conflict(count: int, agree: Callable[[list[int]], bool]) -> list[in
     return culprits
 
 
+def _operator(H: Any) -> Operator:
+    dense = not sparse.issparse(H)
+    entries = finite_array(H if dense else H.tocoo().data, "H")
+    matrix = entries if dense else H
+    if matrix.ndim > 2 or 0 in matrix.shape:
+        raise OptionError(f"H has the shape {matrix.shape}.", "Pass a matrix with at least one entry.")
+    if matrix.ndim < 2:
+        matrix = matrix.reshape(1, -1)
+    return Dense(matrix) if dense else from_sparse(matrix)
+
+
 class Hypothesis:
     """The null hypothesis H θ = y.
 
@@ -72,17 +85,7 @@ class Hypothesis:
     _blocks: tuple[Block, ...]
 
     def __init__(self, H: ArrayLike, y: ArrayLike | None = None) -> None:
-        operator: Operator
-        if sparse.issparse(H):
-            operator = from_sparse(H)
-            finite_array(operator.sparse().data, "H")
-        else:
-            matrix = np.atleast_2d(finite_array(H, "H"))
-            if matrix.ndim > 2 or not matrix.size:
-                raise OptionError(
-                    f"H has the shape {matrix.shape}.", "Pass a matrix with at least one entry."
-                )
-            operator = Dense(matrix)
+        operator = _operator(H)
         rows = operator.shape[0]
         target = finite_array(0 if y is None else y, "y")
         if target.ndim and (target.size != rows or np.squeeze(target).ndim > 1):
@@ -105,7 +108,8 @@ class Hypothesis:
     @property
     def rank(self) -> int:
         """The number of independent rows."""
-        return self._canonical_root.matrix.shape[0]
+        with guarded():
+            return self._canonical_root.matrix.shape[0]
 
     def companion(self) -> Hypothesis:
         """The same hypothesis with the fewest rows and the same ATS, ATS_s and ATS_F.
@@ -203,7 +207,8 @@ class Hypothesis:
         return html.render(views.of_hypothesis(self))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key not in ("_merged", "_canonical_root")}
+        derived = ("_merged", "_canonical_root", "_quick", "_trace")
+        return {key: value for key, value in vars(self).items() if key not in derived}
 
     @cached_property
     def _rows(self) -> int:
@@ -220,6 +225,14 @@ class Hypothesis:
     @cached_property
     def _canonical_root(self) -> Root:
         return self._merged.operator.root(weighted=False)
+
+    @cached_property
+    def _quick(self) -> Operator:
+        return quick(self._merged.operator)
+
+    @cached_property
+    def _trace(self) -> Trace:
+        return Trace(self._quick)
 
     def _has_groups(self, count: int) -> bool:
         return count == self._columns
@@ -240,9 +253,11 @@ class Hypothesis:
         if y.any() and not operator.solvable(y):
             matrix, target = self.H, self.y
             rows = smallest_conflict(len(target), lambda kept: Dense(matrix[kept]).solvable(target[kept]))
+            named = listing([row + 1 for row in rows])
+            if len(rows) == 1:
+                raise LanguageError(f"Row {named} of H is zero, but its y is not.", "Correct H or y.")
             raise LanguageError(
-                f"The rows of H θ = y contradict each other: row {listing([row + 1 for row in rows])} cannot hold.",
-                "Correct y, or remove one of these rows.",
+                f"In H θ = y, rows {named} contradict each other.", "Correct y, or remove one of these rows."
             )
         if not self.rank:
             raise LanguageError("H is zero, so H θ = y is always true.", "Give at least one nonzero row.")

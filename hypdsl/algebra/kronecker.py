@@ -45,11 +45,15 @@ class Kronecker(Operator):
     def _matrix(self) -> Array | None:
         return self._dense() if prod(self.shape) <= _SMALL else None
 
+    @cached_property
+    def _quick_factors(self) -> list[Operator]:
+        return [f if isinstance(f, Identity) else quick(f) for f in self.factors]
+
     def apply(self, x: Array) -> Array:
         if self._matrix is not None:
             return np.asarray(x @ self._matrix.T)
         lead, before, after = x.shape[:-1], prod(x.shape[:-1]), self.shape[1]
-        for factor in self.factors:
+        for factor in self._quick_factors:
             rows, columns = factor.shape
             after //= columns
             if after == 1:
@@ -68,7 +72,7 @@ class Kronecker(Operator):
         return Root(kron(*matrices, scale=sign), kron(*carries, scale=1 / size))
 
     def solvable(self, y: Array) -> bool:
-        grid = y.reshape(-1, *(factor.shape[0] for factor in self.factors))
+        grid = y.reshape(prod(y.shape[:-1]), *(factor.shape[0] for factor in self.factors))
         return all(
             factor.solvable(np.moveaxis(grid, axis, -1)) for axis, factor in enumerate(self.factors, 1)
         )
@@ -101,12 +105,17 @@ class Kronecker(Operator):
             yield columns, kron(piece, scale=self.scale)
 
 
+def quick(operator: Operator) -> Operator:
+    """The same matrix, written out if it is so small that its structure only slows `apply` down."""
+    return Dense(operator.dense()) if prod(operator.shape) <= _SMALL else operator
+
+
 def factors_of(operator: Operator) -> tuple[tuple[Operator, ...], float]:
     return (operator.factors, operator.scale) if isinstance(operator, Kronecker) else ((operator,), 1.0)
 
 
 def kron(*operators: Operator, scale: float = 1.0) -> Operator:
-    """The product in its simplest form: nested products flattened, identities joined, numbers in the scale."""
+    """The simplest form of the product: flattened, with identities joined and numbers in the scale."""
     kept: list[Operator] = []
     for operator in operators:
         factors, own_scale = factors_of(operator)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -206,7 +207,7 @@ class Sparse(Operator):
         return int(self.matrix.nnz)
 
     def apply(self, x: Array) -> Array:
-        flat = x.reshape(-1, self.shape[1])
+        flat = x.reshape(prod(x.shape[:-1]), self.shape[1])
         return np.asarray(self.matrix @ flat.T).T.reshape(*x.shape[:-1], self.shape[0])
 
     def _partition(self) -> tuple[Array, Array, Array, Array]:

@@ -40,8 +40,12 @@ def compact_root(matrix: Array, weighted: bool) -> tuple[Array, Array]:
     """
     left, singular, root, length = _unit_svd(matrix)
     carry = (left / singular).T / length
-    if weighted and len(root):
+    if not len(root):
+        return root, carry
+    if weighted:
         _, weights, turn = np.linalg.svd(matrix @ root.T, full_matrices=False)
+        # A true lower bound: beside a far heavier row, rounding could erase a light one.
+        weights = np.maximum(weights, length.min() * singular[-1])
         root, carry = (weights[:, None] * turn) @ root, (weights[:, None] * turn) @ carry
     # Each row points the way of the first written row that it draws on: a one-sided null keeps its side.
     share = carry * length
@@ -56,9 +60,9 @@ def has_solution(matrix: Array, targets: Array) -> bool:
     Each dependency among the rows is judged by the values that it involves, so a huge value in one
     equation cannot hide a contradiction between two others.
     """
-    used = np.flatnonzero(targets.reshape(-1, len(matrix)).any(axis=0))
-    if not used.size:
+    if not targets.any():
         return True
+    used = np.flatnonzero(targets.reshape(-1, len(matrix)).any(axis=0))
     left, singular, _, length = _unit_svd(matrix)
     if len(singular) == len(matrix):
         return True
@@ -73,7 +77,7 @@ def has_solution(matrix: Array, targets: Array) -> bool:
 
 
 def echelon(matrix: Array, order: Array) -> tuple[Array, Array]:
-    """The reduced echelon form with pivots sought in this order of columns, and the map from the rows to it."""
+    """The reduced echelon form with pivots sought in this order of columns, and the map that gives it."""
     length = nonzero_or_one(lengths(matrix))
     work = np.hstack([matrix / length[:, None], np.diag(1 / length)])
     done = 0
@@ -118,9 +122,9 @@ def tidy_row(row: Array) -> tuple[Array, float]:
     largest = float(magnitude(row))
     unit = without_noise(row / largest, np.asarray(1.0), 1e-12)
     multiple = 1
-    for value in np.unique(np.round(np.abs(unit), 11)):
+    for value in np.unique(np.abs(unit)):
         fraction = Fraction(float(value)).limit_denominator(_LARGEST_WHOLE)
         multiple = lcm(multiple, fraction.denominator)
-        if abs(fraction - value) > 1e-10 or multiple > _LARGEST_WHOLE:
+        if abs(fraction - value) > 1e-10 * value or multiple > _LARGEST_WHOLE:
             return unit, 1 / largest
     return np.round(unit * multiple) + 0.0, multiple / largest

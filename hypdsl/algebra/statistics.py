@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from hypdsl.algebra.hypothesis import Hypothesis
 from hypdsl.errors import InferenceError, OptionError
-from hypdsl.numerics import RANK_TOLERANCE, Array, guarded, nonzero_or_one
+from hypdsl.numerics import RANK_TOLERANCE, Array, guarded, nonzero_or_one, without_noise
 
 
 def ats(x: ArrayLike, hypothesis: Hypothesis) -> float | Array:
@@ -49,8 +49,8 @@ def ats_f(x: ArrayLike, hypothesis: Hypothesis, cov: ArrayLike) -> float | Array
     """
     with guarded():
         gap = _gap(x, hypothesis)
-        reduced, trace = _covariance(hypothesis, cov)
-        return _squared_length(gap / trace**0.5 / np.linalg.norm(reduced / trace))
+        matrix, trace = _covariance(hypothesis, cov)
+        return _squared_length(gap / trace**0.5 / np.linalg.norm(_reduced(hypothesis, matrix) / trace))
 
 
 def wts(x: ArrayLike, hypothesis: Hypothesis, cov: ArrayLike) -> float | Array:
@@ -64,21 +64,40 @@ def wts(x: ArrayLike, hypothesis: Hypothesis, cov: ArrayLike) -> float | Array:
     """
     with guarded():
         gap = _gap(x, hypothesis)
-        reduced, _ = _covariance(hypothesis, cov)
-        # Rank is judged on the correlations, so that the weights of the rows play no part in it.
-        spread = np.sqrt(nonzero_or_one(np.diag(reduced)))
-        values, vectors = np.linalg.eigh(reduced / spread / spread[:, None])
-        if values[0] < -1e-8 * values[-1]:
-            raise OptionError("cov has a negative eigenvalue.", "Pass a covariance matrix.")
-        kept = values > RANK_TOLERANCE**1.25 * values[-1]
-        if np.count_nonzero(kept) == hypothesis.rank:
-            return _squared_length((gap / spread) @ (vectors[:, kept] / np.sqrt(values[kept])))
-        root = spread[:, None] * vectors[:, kept] * np.sqrt(values[kept])
+        spread, values, vectors = _spectrum(hypothesis, _covariance(hypothesis, cov)[0])
+        operator, y = hypothesis._merged.operator, hypothesis._merged.y
+        if len(values) == len(y) or (len(values) == hypothesis.rank and operator.solvable(y)):
+            # Hx − y lies in the range of HΣHᵀ, where every generalized inverse gives the same.
+            return _squared_length((gap / spread) @ (vectors / np.sqrt(values)))
+        root = spread[:, None] * vectors * np.sqrt(values)
         return _squared_length(gap @ np.linalg.pinv(root).T)
 
 
+def _spectrum(hypothesis: Hypothesis, cov: Array) -> tuple[Array, Array, Array]:
+    """The SDs of Hx, and the positive eigenvalues of its correlations with their vectors.
+
+    Rank is judged on the correlations, so that the weights of the rows play no part in it.
+    """
+    reduced = _reduced(hypothesis, cov)
+    uncorrelated = np.square(hypothesis._quick.apply(np.diag(np.sqrt(np.abs(cov.diagonal()))))).sum(0)
+    varies = without_noise(reduced.diagonal(), uncorrelated) != 0
+    spread = np.sqrt(nonzero_or_one(np.abs(reduced.diagonal()) * varies))
+    correlations = reduced / spread / spread[:, None] * np.outer(varies, varies)
+    if np.abs(correlations - correlations.T).max() > 1e-3:  # more than rounding for print leaves
+        raise OptionError("cov is not symmetric.", "Pass a covariance matrix.")
+    values, vectors = np.linalg.eigh(correlations)
+    if values[0] < -1e-8 * values[-1]:
+        raise OptionError("cov has a negative eigenvalue.", "Pass a covariance matrix.")
+    kept = values > RANK_TOLERANCE**1.25 * values[-1]
+    return spread, values[kept], vectors[:, kept]
+
+
 def _numbers(value: ArrayLike, name: str) -> Array:
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return value
     try:
+        if np.ma.is_masked(value):
+            raise TypeError
         return np.asarray(value).astype(float, casting="same_kind", copy=False)
     except (TypeError, ValueError):
         raise OptionError(
@@ -91,32 +110,41 @@ def _gap(x: ArrayLike, hypothesis: Hypothesis) -> Array:
         raise OptionError(
             "The second argument is not a Hypothesis.", "Use hypdsl.parse or hypdsl.Hypothesis."
         )
-    values, block = _numbers(x, "x"), hypothesis._merged
+    values = _numbers(x, "x")
     if values.shape[-1:] != (hypothesis._columns,):
         raise OptionError(
             f"x has the shape {values.shape}, but the hypothesis is about {hypothesis._columns} parameters.",
             "Pass a vector of that length, or a stack with one such vector in each row.",
         )
-    return np.asarray(block.operator.apply(values) - block.y)
+    return np.asarray(hypothesis._quick.apply(values) - hypothesis._merged.y)
 
 
 def _covariance(hypothesis: Hypothesis, cov: ArrayLike) -> tuple[Array, float]:
-    """HΣHᵀ and its trace."""
-    matrix, operator, size = _numbers(cov, "cov"), hypothesis._merged.operator, hypothesis._columns
+    """Σ as an array, and tr(HΣHᵀ)."""
+    matrix, size = _numbers(cov, "cov"), hypothesis._columns
     if matrix.shape != (size, size):
         raise OptionError(f"cov has the shape {matrix.shape}.", f"Pass the {size} × {size} covariance of x.")
-    reduced = operator.apply(operator.apply(matrix).T)
-    trace = float(reduced.trace())
+    trace = hypothesis._trace(matrix)
     if not 0 < trace < np.inf:
         raise InferenceError(
             f"tr(HΣHᵀ) is {trace:g}, so the statistic is undefined.",
             "Pass a finite covariance under which Hx varies.",
         )
-    return reduced, trace
+    return matrix, trace
+
+
+def _reduced(hypothesis: Hypothesis, cov: Array) -> Array:
+    """HΣHᵀ."""
+    return hypothesis._quick.apply(hypothesis._quick.apply(cov).T)
 
 
 def _squared_length(gap: Array) -> float | Array:
-    total = gap @ gap if gap.ndim == 1 else np.einsum("...i,...i->...", gap, gap)
-    if not np.isfinite(total).all():
+    total: float | Array
+    if gap.ndim == 1:
+        total = largest = float(gap.dot(gap))
+    else:
+        total = np.einsum("...i,...i->...", gap, gap)
+        largest = np.max(total, initial=0)
+    if not largest < np.inf:
         raise OptionError("x has missing, infinite or huge values.", "Pass finite numbers only.")
-    return float(total) if gap.ndim == 1 else np.asarray(total)
+    return total

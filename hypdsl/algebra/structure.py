@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from math import prod
 from operator import mul
 
@@ -142,8 +142,7 @@ def stack(operators: Sequence[Operator]) -> tuple[Operator, Array]:
             return kron(head, tails[0]), (order[:, None] * run + np.arange(run)).ravel()
         if parts := _absorbed(tails, heads):
             tail, order = stack(parts)
-            runs = zip(starts, starts[1:], strict=False)
-            places = np.hstack([np.arange(*run).reshape(heads[0].shape[0], -1) for run in runs])
+            places = np.hstack([np.arange(*run).reshape(heads[0].shape[0], -1) for run in pairwise(starts)])
             return kron(heads[0], tail), places[:, order].ravel()
     if _written_dense(*operators):
         limits.HYPOTHESIS_ENTRIES.check(starts[-1] * operators[0].shape[1], "The hypothesis matrix")

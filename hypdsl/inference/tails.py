@@ -71,7 +71,7 @@ def _saddlepoint(singularities: Array, powers: Array, x: float) -> tuple[float, 
         middle = (low + high) / 2
         point = 1 / (1 + math.exp(-middle))
         rates = 1 / (singularities - point)
-        slope, width = powers @ rates - x, (powers @ rates**2) ** -0.5
+        slope, width = float(powers @ rates - x), float((powers @ rates**2) ** -0.5)
         if not (abs(slope) * width > 0.1 and low < middle < high):
             return point, min(width, point, 1 - point)
         low, high = (low, middle) if slope > 0 else (middle, high)

@@ -23,7 +23,7 @@ def close(expected, rel=1e-10):
 
 
 def exponentials_tail(weights, x):
-    """Partial fractions for Σ wₖ χ²(2) with distinct weights, in enough digits to outlast the cancellation."""
+    """Partial fractions for Σ wₖ χ²(2) with distinct weights, in digits that outlast the cancellation."""
     with localcontext(prec=400):
         exact = [Decimal(w) for w in weights]
         terms = (
