@@ -1,0 +1,87 @@
+"""From the distinct values of a column to a factor: which levels there are, and in what order."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hypdsl.data.labels import NUMBER, are_numbers, natural_order
+from hypdsl.data.sample import Factor
+from hypdsl.errors import DataError
+from hypdsl.limits import Limit
+from hypdsl.numerics import Array
+from hypdsl.space import Axis
+from hypdsl.wording import listing
+
+# In a file these mean "missing". None is not among them: it is a common name for a control group.
+MISSING_MARKS = frozenset({"NA", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NULL", "."})
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    labels: Sequence[str]
+    codes: Array  # -1 where the value is missing
+    has_order: bool = False  # whether the labels are in an order of their own
+    ranked: bool = False  # whether one level is less than the next, as in an ordered categorical
+
+    @cached_property
+    def counts(self) -> Array:
+        return np.bincount(self.codes.astype(np.intp, copy=False) + 1, minlength=len(self.labels) + 1)[1:]
+
+    def __getitem__(self, rows: Array | slice) -> Levels:
+        if isinstance(rows, slice):
+            return self
+        return Levels(self.labels, self.codes[rows], self.has_order, self.ranked)
+
+    def in_order(self, order: Sequence[str]) -> Levels:
+        places = {text: place for place, text in enumerate(order)}
+        unlisted = [
+            text for text, n in zip(self.labels, self.counts, strict=True) if n and text not in places
+        ]
+        if unlisted:
+            raise DataError(
+                f"levels= leaves out {listing(unlisted)}.",
+                "List every level. To leave one out, remove its rows from the data.",
+            )
+        return Levels(
+            order, np.array([*(places.get(text, -1) for text in self.labels), -1])[self.codes], True
+        )
+
+    def factor(self, name: str, limit: Limit, notes: list[str]) -> Factor:
+        """The levels in use, in their order. No value may be missing."""
+        used = np.flatnonzero(self.counts)
+        limit.check(len(used), f"The factor {name}")
+        if len(used) < len(self.labels):
+            unused = [self.labels[place] for place in np.flatnonzero(self.counts == 0)]
+            notes.append(f"Left out unused level{'s' * (len(unused) > 1)} of {name}: {listing(unused)}.")
+        if not self.has_order:
+            used = used[natural_order([self.labels[place] for place in used])]
+        labels = tuple(self.labels[place] for place in used)
+        notes.extend(_doubts(name, labels))
+        codes = np.zeros(len(self.labels), dtype=np.intp)
+        codes[used] = np.arange(len(used))
+        return Factor(Axis(name, labels, are_numbers(labels)), codes[self.codes])
+
+
+def _doubts(name: str, labels: Sequence[str]) -> list[str]:
+    """Notes on levels that may be slips. They stay, because AA, Aa and aa are three genotypes."""
+    alike = defaultdict(list)
+    for text in labels:
+        is_fraction = NUMBER.fullmatch(text) and len(text.lstrip("+-")) < 16 + 10 * ("." in text)
+        alike[f"{float(text):.15g}" if is_fraction else " ".join(text.casefold().split())].append(text)
+    notes = []
+    if twins := [" / ".join(group) for group in alike.values() if len(group) > 1]:
+        how = "in spelling or rounding" if all(map(NUMBER.fullmatch, labels)) else "in case or spacing"
+        notes.append(
+            f"Some levels of {name} differ only {how} and were kept apart: {listing(twins)}. "
+            "If they are the same group, correct the data."
+        )
+    if marks := [text for text in labels if text in MISSING_MARKS]:
+        notes.append(f"{name} has the level {listing(marks)}, which was taken as a group, not as missing.")
+    if len(labels) == 1:
+        notes.append(f"{name} has only one level, {labels[0]}.")
+    return notes

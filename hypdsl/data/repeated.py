@@ -1,0 +1,110 @@
+"""Long data, one row for each measurement, arranged by subject."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from math import prod
+
+import numpy as np
+import pandas as pd
+
+from hypdsl import limits
+from hypdsl.data.levels import Levels
+from hypdsl.data.reader import Reader, Rows, Values
+from hypdsl.data.sample import Factor
+from hypdsl.errors import DataError
+from hypdsl.numerics import Array
+from hypdsl.space import cell_name
+from hypdsl.wording import count, listing
+
+
+def check_one_row_each(subject: str, ids: Levels) -> None:
+    if ids.counts.max() > 1:
+        raise DataError(
+            f"{subject} {ids.labels[ids.counts.argmax()]} has {ids.counts.max()} rows, "
+            "but nothing says how they differ.",
+            "Name the column of times or conditions with the within option.",
+        )
+
+
+def arrange(
+    reader: Reader, rows: Rows, ids: Levels, within: Sequence[Factor], between: Mapping[str, Values]
+) -> Array:
+    """The table's row for each complete subject and each cell. All columns come cut down to `rows`."""
+    places = np.arange(reader.size)[rows]
+    axes = [factor.axis for factor in within]
+    size = prod(map(len, axes))
+    limits.CELLS.check(size, "The grid of within factors")
+    cells = np.ravel_multi_index([factor.codes for factor in within], [len(axis) for axis in axes])
+    groups = {name: values for name, values in between.items() if isinstance(values, Levels)}
+    subjects = _combined(ids.codes, (levels.codes for levels in groups.values()))
+    first = np.unique(subjects, return_index=True)[1]
+
+    def called(row: int) -> str:
+        return ids.labels[ids.codes[row]]
+
+    slots = subjects * size + cells
+    if (again := pd.Index(slots).duplicated()).any():
+        second = int(again.argmax())
+        both = (reader.table.row(places[row]) for row in ((slots == slots[second]).argmax(), second))
+        raise DataError(
+            f"Subject {called(second)} has duplicate rows for {cell_name(axes, cells[second])}: {' and '.join(both)}.",
+            "Remove or average them, or name the column that tells them apart: as a within factor, "
+            "or in the formula if they are different subjects.",
+        )
+    for name, values in between.items():
+        if not isinstance(values, Levels):
+            varies = (values != values[first[subjects]]).reshape(len(subjects), -1).any(1)
+            if varies.any():
+                raise DataError(
+                    f"The covariate {name} varies within subject {called(int(varies.argmax()))}.",
+                    "A covariate has one value for each subject: use its first value or its mean, "
+                    "or make it a within factor.",
+                )
+
+    shared = _shared_ids(ids, first, groups)
+    complete = np.bincount(subjects) == size
+    if not complete.any():
+        raise DataError(
+            f"No subject has a row for each of the {size:,} cells of {listing([axis.name for axis in axes])}, "
+            "so all are incomplete.",
+            shared
+            or "A within factor is one whose every level each subject has. Put the others in the formula.",
+        )
+    if shared:
+        reader.notes.append(shared)
+    # A subject whose every row has a missing value is lost too.
+    lost = [called(row) for row in first[~complete]] + [
+        ids.labels[i] for i in np.flatnonzero(ids.counts == 0)
+    ]
+    if not complete.all():
+        reader.notes.append(
+            f"Dropped {count(len(lost), 'incomplete subject')}, with measurements missing: {listing(lost)}."
+        )
+    kept = np.flatnonzero(complete[subjects])
+    grid = np.empty((np.count_nonzero(complete), size), dtype=np.intp)
+    grid[(np.cumsum(complete) - 1)[subjects[kept]], cells[kept]] = places[kept]
+    return grid
+
+
+def _combined(codes: Array, others: Iterable[Array]) -> Array:
+    """A number for each combination, in the order of first appearance."""
+    combined = pd.factorize(codes)[0]
+    for other in others:
+        combined = pd.factorize(combined * (int(other.max()) + 1) + other)[0]
+    return combined
+
+
+def _shared_ids(ids: Levels, first: Array, groups: Mapping[str, Levels]) -> str:
+    shared = np.flatnonzero(np.bincount(ids.codes[first]) > 1)
+    if not len(shared):
+        return ""
+    distinct = np.count_nonzero(ids.counts)
+    names = [
+        name for name, levels in groups.items() if _combined(ids.codes, [levels.codes]).max() >= distinct
+    ]
+    return (
+        f"An id that appears in two groups of {listing(names)} counts as two subjects: "
+        f"{listing([ids.labels[code] for code in shared])}. "
+        f"If it is the same subject, name {listing(names)} with the within option."
+    )
