@@ -1,0 +1,74 @@
+"""Axes whose levels are made on demand, and positions in the upper triangle of a symmetric matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from hypdsl.numerics import Array
+from hypdsl.space import Axis, Space, levels_at
+
+
+@dataclass(frozen=True)
+class Numbered(Sequence[str]):
+    """The levels of an axis that has no data behind it: 1, 2, 3, ..."""
+
+    size: int
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, index: Any) -> Any:
+        found = range(1, self.size + 1)[index]
+        return str(found) if isinstance(found, int) else [str(number) for number in found]
+
+
+@dataclass(frozen=True)
+class _Crossed(Sequence[str]):
+    axes: tuple[Axis, ...]
+
+    def __len__(self) -> int:
+        return prod(map(len, self.axes))
+
+    def __getitem__(self, index: Any) -> Any:
+        return ":".join(levels_at(self.axes, range(len(self))[index]))
+
+
+def numbered(name: str, size: int) -> Axis:
+    return Axis(name, Numbered(size))
+
+
+def variable_axis(space: Space) -> Axis:
+    """The rows of V and R: all of a subject's responses, `pre:left` if they are crossed."""
+    if len(space.inner) == 1:
+        return space.inner[0]
+    return Axis("variable", _Crossed(space.inner) if space.inner else Numbered(1))
+
+
+def slope_axis(space: Space) -> Axis:
+    return Axis("beta", [slope.name for slope in space.slopes])
+
+
+def triangle_position(row: Array, column: Array, side: int) -> Array:
+    """Where these entries of a symmetric matrix are in its vech."""
+    low, high = np.minimum(row, column), np.maximum(row, column)
+    return np.asarray(low * side - low * (low + 1) // 2 + high)
+
+
+def diagonal_positions(side: int) -> Array:
+    return triangle_position(np.arange(side), np.arange(side), side)
+
+
+def off_diagonal_positions(side: int) -> Array:
+    return np.delete(np.arange(side * (side + 1) // 2), diagonal_positions(side))
+
+
+def off_diagonal_entry(position: int, side: int) -> tuple[int, int]:
+    """The row and column of this entry of the strict upper triangle."""
+    starts = diagonal_positions(side) - np.arange(side)
+    row = int(np.searchsorted(starts, position, side="right")) - 1
+    return row, row + 1 + position - int(starts[row])

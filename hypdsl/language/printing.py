@@ -1,0 +1,196 @@
+"""Rows of a hypothesis matrix as equations in level names."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from hypdsl.algebra.hypothesis import Block
+from hypdsl.algebra.kronecker import split
+from hypdsl.algebra.operators import Identity
+from hypdsl.algebra.rows import tidy_row
+from hypdsl.language.axes import diagonal_positions, off_diagonal_entry, slope_axis, variable_axis
+from hypdsl.language.names import AVERAGE, Choice, level_text, number_text, reference_text, short_number
+from hypdsl.numerics import CANCELLATION, Array, magnitude, without_noise
+from hypdsl.space import Parameter, Space
+
+__all__ = ["block_text", "equation_text", "level_text", "parameter_name", "row_name"]
+
+_NAME_TERMS = 12  # in the name of a row
+_EQUATION_TERMS = 1_000
+_BLOCK_ROWS = 200
+_BLOCK_CHARACTERS = 50_000
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """The entries of a row that fall on one array of parameters: the means, one slope, the variances."""
+
+    shape: tuple[int, ...]
+    positions: Array
+    values: Array
+    name: Callable[[Sequence[Choice]], str]
+    summed: Callable[[Sequence[Choice]], str] | None = None  # the name of the sum over the last axis
+
+
+def parameter_name(space: Space, parameter: Parameter, column: int) -> str:
+    return row_name(space, parameter, np.array([column]), np.ones(1))
+
+
+def row_name(space: Space, parameter: Parameter, columns: Array, values: Array) -> str:
+    """The left side of a row with these entries, cut short if it is long."""
+    return _combination(space, parameter, columns, values, _NAME_TERMS)
+
+
+def equation_text(space: Space, parameter: Parameter, row: Array, y: float) -> str:
+    columns = np.flatnonzero(row)
+    return (
+        f"{_combination(space, parameter, columns, row[columns], _EQUATION_TERMS)} = {number_text(float(y))}"
+    )
+
+
+def block_text(space: Space, parameter: Parameter, block: Block, relation: str) -> str:
+    """One equation for each row; or, if that is too long to read, the statement that takes H and y as values."""
+    operator, y, named = block.operator, block.y, space
+    parts = split(operator, operator.shape[1] // space.row_length(parameter))
+    if parts and isinstance(parts[1], Identity) and parts[1].n > 1 and not y.any():
+        if parameter != "R" or not parts[0].totals().any():  # R has a diagonal, which only contrasts remove
+            operator, y, named = parts[0], y[: parts[0].shape[0]], replace(space, within=(), response=None)
+    equations: list[str] = []
+    for index in range(len(y)) if len(y) <= _BLOCK_ROWS else ():
+        left = _combination(named, parameter, *operator.row(index), _EQUATION_TERMS)
+        if left != "0" or y[index]:
+            equations.append(f"{left} {relation} {number_text(float(y[index]))}")
+        if left.endswith(" terms)") or sum(map(len, equations)) > _BLOCK_CHARACTERS:
+            equations = []
+            break
+    if equations or not operator.nonzeros:
+        return "; ".join(equations) or "0 = 0"
+    vector = {"mu": "mu" if space.has_means else "beta", "V": "vech(V)", "R": "offdiag(R)"}[parameter]
+    return f"{{H}} @ {vector} {relation} {{y}}"
+
+
+def _combination(space: Space, parameter: Parameter, columns: Array, values: Array, most: int) -> str:
+    columns, values = columns[values != 0].astype(np.int64), values[values != 0]
+    grids = (
+        _mean_grids(space, columns, values)
+        if parameter == "mu"
+        else _matrix_grids(space, parameter, columns, values)
+    )
+    names: list[str] = []
+    found: list[float] = []
+    total = 0
+    for grid in grids:
+        places, weights = _terms(grid)
+        total += len(weights)
+        for place, weight in zip(places[: most - len(names)].tolist(), weights.tolist(), strict=False):
+            choices: list[Choice] = [AVERAGE if p == n else p for p, n in zip(place, grid.shape, strict=True)]
+            if grid.summed and choices[-1] == AVERAGE and abs(abs(weight) - 1) > CANCELLATION:
+                names.append(grid.summed(choices))
+                found.append(weight / grid.shape[-1])
+            else:
+                names.append(grid.name(choices))
+                found.append(weight)
+    if total > most:
+        shown = _NAME_TERMS // 3
+        return f"{_sum_text(names[:shown], found[:shown])} + … ({total:,} terms)"
+    if len(found) > 1 and not all(short_number(weight, CANCELLATION) for weight in found):
+        whole, multiplier = tidy_row(np.array(found))
+        if not (whole % 1).any() and np.allclose(whole / multiplier, found, rtol=1e-12, atol=0):
+            return f"{number_text(1 / multiplier, CANCELLATION)} ({_sum_text(names, whole.tolist())})"
+    return _sum_text(names, found)
+
+
+def _sum_text(names: Sequence[str], weights: Sequence[float]) -> str:
+    terms = []
+    for name, weight in zip(names, weights, strict=True):
+        size = number_text(abs(weight), CANCELLATION / 10)
+        terms.append(f"{'-' if weight < 0 else '+'} {name if size == '1' else f'{size} {name}'}")
+    text = " ".join(terms) or "+ 0"
+    return text[2:] if text[0] == "+" else f"-{text[2:]}"
+
+
+def _mean_grids(space: Space, columns: Array, values: Array) -> Iterator[_Grid]:
+    starts = np.array([0, *space.slope_starts]) * space.responses
+    owners = np.searchsorted(starts, columns, side="right") - 1
+    slopes = slope_axis(space)
+    for owner in np.unique(owners).tolist():
+        axes = (*(space.slopes[owner - 1].axes if owner else space.between), *space.inner)
+
+        def name(choices: Sequence[Choice], owner: int = owner, axes: tuple = axes) -> str:  # type: ignore[type-arg]
+            if owner:
+                return reference_text("beta", (slopes, *axes), (owner - 1, *choices))
+            return reference_text("mu", axes, choices)
+
+        own = owners == owner
+        yield _Grid(tuple(map(len, axes)), columns[own] - starts[owner], values[own], name)
+
+
+def _matrix_grids(space: Space, symbol: Parameter, columns: Array, values: Array) -> Iterator[_Grid]:
+    variable, groups = variable_axis(space), tuple(map(len, space.between))
+    side, axes = len(variable), (*space.between, variable, variable)
+    if side == 1:
+        yield _Grid(groups, columns, values, partial(reference_text, symbol, axes))
+        return
+
+    def name(choices: Sequence[Choice], whole: str, entry: Callable[[int], tuple[int, int]]) -> str:
+        *cell, last = choices
+        if isinstance(last, int):
+            return reference_text(symbol, axes, (*cell, *entry(last)))
+        return whole.format(reference_text(symbol, axes, cell))
+
+    cell, position = np.divmod(columns, space.row_length(symbol))
+    if symbol == "V":
+        diagonal = diagonal_positions(side)
+        row = np.searchsorted(diagonal, position, side="right") - 1
+        on = diagonal[row] == position
+        if on.any():
+            mean, total = (
+                partial(name, whole=w, entry=lambda i: (i, i)) for w in ("mean(diag({}))", "tr({})")
+            )
+            yield _Grid((*groups, side), (cell * side + row)[on], values[on], mean, total)
+        cell, position, values = cell[~on], (position - row - 1)[~on], values[~on]
+    pairs = space.row_length("R")
+    if len(values):
+        off = partial(name, whole="mean(offdiag({}))", entry=partial(off_diagonal_entry, side=side))
+        yield _Grid((*groups, pairs), cell * pairs + position, values, off)
+
+
+def _terms(grid: _Grid) -> tuple[Array, Array]:
+    """The index and the weight of each term. The place after an axis's last level stands for its average."""
+    if not grid.shape:
+        return np.zeros((1, 0), int), grid.values
+    # Only the levels in use are laid out, so a short row costs little however many parameters there are.
+    used, places = zip(
+        *(np.unique(p, return_inverse=True) for p in np.unravel_index(grid.positions, grid.shape)),
+        strict=True,
+    )
+    table = np.zeros([len(levels) for levels in used])
+    table[places] = without_noise(grid.values, magnitude(grid.values), CANCELLATION / 10)
+    complete = [axis for axis, size in enumerate(grid.shape) if 1 < size == len(used[axis])]
+    best = _averaged(table, complete, majority=False)
+    if (terms := np.count_nonzero(best)) > 2:
+        other = _averaged(table, complete, majority=True)
+        weights = np.abs(other[other != 0])
+        if len(weights) < terms and (terms > _NAME_TERMS or np.allclose(weights, 1)):
+            best = other
+    found = np.nonzero(best)
+    index = [
+        np.append(levels, size)[place] for levels, size, place in zip(used, grid.shape, found, strict=True)
+    ]
+    return np.column_stack(index), best[found]
+
+
+def _averaged(table: Array, axes: Sequence[int], majority: bool) -> Array:
+    """Along each axis, move a weight that all levels share (or most of them) to a new place for the average."""
+    for axis in reversed(axes):
+        n = table.shape[axis]
+        common = np.take(np.partition(table, n // 2, axis), [n // 2], axis)
+        alike = (np.abs(table - common) <= CANCELLATION * np.abs(common)).sum(axis, keepdims=True)
+        common = np.where(alike > n / 2 if majority else alike == n, common, 0.0)
+        rest = without_noise(table - common, np.abs(common), 2 * CANCELLATION)
+        table = np.concatenate([rest, n * common], axis)
+    return table

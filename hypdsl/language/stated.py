@@ -1,0 +1,203 @@
+"""A hypothesis that knows what its columns mean, and how it was written."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+from operator import mul
+
+from hypdsl.algebra.hypothesis import Block, Hypothesis, merge, smallest_conflict
+from hypdsl.errors import LanguageError, OptionError, Span
+from hypdsl.language import printing
+from hypdsl.language.axes import Numbered, numbered
+from hypdsl.language.factoring import factored
+from hypdsl.numerics import guarded
+from hypdsl.space import Axis, Parameter, Space
+from hypdsl.wording import count, listing
+
+
+@dataclass(frozen=True)
+class Equation:
+    """One `=` of a chain, or one built-in statement."""
+
+    text: str
+    span: Span | None
+    estimable_part: bool = False  # with empty cells, test what is left of it
+
+
+class Stated(Hypothesis):
+    """H θ = y, or H θ <= y, or H θ >= y. Equations that are not given are printed from the rows on demand."""
+
+    def __init__(
+        self,
+        space: Space,
+        parameter: Parameter,
+        blocks: Sequence[Block],
+        equations: Sequence[Equation] | None = None,
+        *,
+        text: str | None = None,
+        label: str = "",
+        span: Span | None = None,
+        relation: str = "=",
+        notes: Sequence[str] = (),
+    ) -> None:
+        self._space, self._parameter, self._blocks = space, parameter, tuple(blocks)
+        self._label, self._span, self._relation, self._notes = label, span, relation, tuple(notes)
+        if equations is not None:
+            self._equations = tuple(equations)
+        if text is not None:
+            self._text = text
+
+    @cached_property
+    def _equations(self) -> tuple[Equation, ...]:
+        texts = (printing.block_text(self._space, self._parameter, b, self._relation) for b in self._blocks)
+        return tuple(Equation(text, None) for text in texts)
+
+    @cached_property
+    def _text(self) -> str:
+        return "; ".join(equation.text for equation in self._equations)
+
+    @cached_property
+    def _merged(self) -> Block:
+        return factored(merge(self._blocks), self._space.row_length(self._parameter))
+
+    def _row_name(self, index: int) -> str:
+        """The left side of this row of H."""
+        for block in self._blocks:
+            if index < len(block.y):
+                return printing.row_name(self._space, self._parameter, *block.operator.row(index))
+            index -= len(block.y)
+        raise IndexError(index)
+
+    def _has_groups(self, count: int) -> bool:
+        return count * self._space.row_length(self._parameter) == self._columns
+
+    def _with(self, block: Block) -> Stated:
+        return Stated(self._space, self._parameter, [block], label=self._label, relation=self._relation)
+
+    def _check(self) -> None:
+        if not any(block.operator.nonzeros for block in self._blocks) or self._span is None:
+            return super()._check()
+        if not any(block.y.any() for block in self._blocks) or _agrees(self._merged):
+            return None
+        places = smallest_conflict(
+            len(self._blocks), lambda kept: _agrees(merge([self._blocks[i] for i in kept]))
+        )
+        culprits = [self._equations[place] for place in places]
+        if len(culprits) == 1:
+            raise LanguageError(
+                "The rows of this equation contradict each other: no values of the parameters satisfy them all.",
+                "Rows that depend on each other need right sides that do so in the same way.",
+                culprits[0].span,
+            )
+        raise LanguageError(
+            f"These statements contradict each other: {listing([culprit.text for culprit in culprits])}.",
+            "Correct or remove one of them. To test each by itself, put it on its own line.",
+            culprits[-1].span,
+        )
+
+    def _redundancy(self, by_row: bool) -> list[str]:
+        """A note if some equations follow from the others. Unless `by_row`, each counts with its own rank."""
+        if len(self._blocks) == 1 and (not by_row or self._rows == 1):
+            return []
+        stated = sum(
+            len(block.y)
+            if by_row or len(block.y) == 1
+            else block.operator.root(weighted=False).matrix.shape[0]
+            for block in self._blocks
+        )
+        if stated <= self.rank:
+            return []
+        return [
+            f"Of the {stated:,} equations, {stated - self.rank:,} can be derived from the others. "
+            f"What is redundant does not count, so the hypothesis has rank {self.rank:,}."
+        ]
+
+
+def _agrees(block: Block) -> bool:
+    return not block.y.any() or block.operator.solvable(block.y)
+
+
+def stated(hypothesis: Hypothesis) -> Stated:
+    """The hypothesis with names for its columns: mu1, mu2, ... if it has none."""
+    if isinstance(hypothesis, Stated):
+        return hypothesis
+    return Stated(Space((numbered("group", hypothesis._columns),)), "mu", hypothesis._blocks)
+
+
+def from_block(space: Space, parameter: Parameter, block: Block, text: str | None = None) -> Stated:
+    return Stated(space, parameter, [block], None if text is None else [Equation(text, None)])
+
+
+def on_space(hypothesis: Hypothesis, space: Space) -> Stated:
+    """A hypothesis that was made apart from a model, as one about that model."""
+    if not isinstance(hypothesis, Stated):
+        widths = sorted({space.cells * space.responses, space.slope_starts[-1] * space.responses} - {0})
+        if hypothesis._columns not in widths:
+            slopes = f", or {widths[-1]:,} with the slopes" if len(widths) > 1 else ""
+            raise OptionError(
+                f"H has {count(hypothesis._columns, 'column')}, but the model needs {widths[0]:,}{slopes}.",
+                "Give one column for each mean, with the last axis fastest. "
+                "For covariances, test the text {H} @ vech(V) = {y}.",
+            )
+        moved = Stated(space, "mu", hypothesis._blocks)
+    elif hypothesis._space is space:
+        return hypothesis
+    else:
+        _check_fit(hypothesis, space)
+        own = hypothesis
+        moved = Stated(space, own._parameter, own._blocks, label=own._label, relation=own._relation)
+        moved._equations = tuple(
+            replace(old, text=new.text, span=None)
+            for old, new in zip(own._equations, moved._equations, strict=True)
+        )
+    with guarded():
+        moved._check()
+        moved._notes = tuple(moved._redundancy(by_row=False))
+    return moved
+
+
+def _check_fit(hypothesis: Stated, space: Space) -> None:
+    own = hypothesis._space
+    ours, theirs = (*own.between, *own.inner), (*space.between, *space.inner)
+    with_slopes = hypothesis._columns > own.cells * own.row_length(hypothesis._parameter)
+    if own.has_means and not with_slopes and all(isinstance(axis.levels, Numbered) for axis in ours) and ours:
+        # One axis without names may stand for several of the model's.
+        bounds = {1, *accumulate(map(len, theirs), mul)} if space.has_means else {len(space.slopes)}
+        same_size = hypothesis._columns == (space.cells or len(space.slopes)) * space.row_length(
+            hypothesis._parameter
+        )
+        same_responses = own.responses == space.responses or (hypothesis._parameter, own.responses) == (
+            "mu",
+            1,
+        )
+        if same_size and same_responses and set(accumulate(map(len, ours), mul)) <= bounds:
+            if space.has_means or hypothesis._parameter == "mu":
+                return
+        raise OptionError(
+            f"The hypothesis was made for {_sizes(own)}, but the model has {_sizes(space)}.",
+            "Pass its text to the model, or give parse() the model's groups= and responses=.",
+        )
+    same_slopes = not with_slopes or _slope_names(own) == _slope_names(space)
+    if not (same_slopes and own.cells == space.cells and _level_names(ours) == _level_names(theirs)):
+        raise OptionError(
+            "The hypothesis was made for a model with other levels or terms.",
+            "Pass its text instead: str(hypothesis).",
+        )
+
+
+def _level_names(axes: Sequence[Axis]) -> list[list[str]]:
+    return [list(axis.levels) for axis in axes]
+
+
+def _slope_names(space: Space) -> list[tuple[str, list[list[str]]]]:
+    return [(slope.name, _level_names(slope.axes)) for slope in space.slopes]
+
+
+def _sizes(space: Space) -> str:
+    if not space.has_means:
+        return count(len(space.slopes), "coefficient")
+    groups = " × ".join(f"{len(axis):,}" for axis in space.between) or "1"
+    return f"{groups} group{'s' * (space.cells > 1)} and {count(space.responses, 'response')}"

@@ -1,0 +1,164 @@
+"""From text to a tree whose every node knows where it was typed."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
+
+from hypdsl import limits
+from hypdsl.errors import HypdslError, LanguageError, OptionError, Span, pointing_at
+
+SENTENCES = ("effect", "interaction", "pairwise")
+
+_CLOSERS = {"(": ")", "[": "]", "_{": "}"}
+_EXAMPLE = "A hypothesis looks like mu1 = mu2, tr(V) = 3 or no effect of A."
+_QUOTES = "Quotes go around a level in an index, in pairs: mu['a b']."
+_BRACES = "Braces hold the name of one Python variable, such as {H}; compute anything else beforehand."
+_HINTS = {
+    ",": "Join statements with ; or and. Write decimals with a point.",
+    ":": "A label stands at the start of a hypothesis: words, a colon, a space. Join statements with ;.",
+    "[": "Only mu, beta, V and R take an index, and only one: V[1, 2]. To multiply by a list, write * or @.",
+    "^": "Put a power of a power in parentheses.",
+    "~": "The formula is given apart from the hypothesis: in a cell, on the first line.",
+    "\\": "Write mu or μ, without a backslash. A line goes on by itself after an operator or ;.",
+    "&": "Join statements with ; or and.",
+    **dict.fromkeys("'\"`", _QUOTES),
+    **dict.fromkeys("{}", _BRACES),
+}
+
+
+@dataclass(frozen=True)
+class Node:
+    """A rule of the grammar (in lower case) with its parts, or a terminal (in upper case)."""
+
+    kind: str
+    span: Span
+    parts: tuple[Node, ...] = ()
+
+    @property
+    def text(self) -> str:
+        return self.span.text
+
+    @property
+    def name(self) -> str:
+        """The text without its quotes or braces."""
+        text = self.text
+        if self.kind == "QUOTED":
+            return text[1:-1].replace(2 * text[0], text[0])
+        return text[1:-1].strip() if self.kind == "VALUE" else text
+
+    def walk(self) -> Iterator[Node]:
+        """This node and all below it, in the order of the text."""
+        waiting = [self]
+        while waiting:
+            node = waiting.pop()
+            yield node
+            waiting.extend(reversed(node.parts))
+
+
+@cache
+def _parser() -> Lark:
+    package = Path(__file__).resolve().parents[1]
+    folder = package / "grammar" if (package / "grammar").is_dir() else package.parent / "grammar"
+    grammar = (folder / "hypothesis.lark").read_text(encoding="utf-8")
+    return Lark(grammar, parser="lalr", propagate_positions=True)
+
+
+def lines_of(text: str) -> tuple[Node, ...]:
+    """One `line` node for each hypothesis; there is at least one."""
+    if not isinstance(text, str):
+        raise OptionError(f"A hypothesis is text, not {type(text).__name__}.", _EXAMPLE)
+    limits.TEXT.check(len(text), "The hypothesis")
+    lines = _parse(text)
+    if not lines:
+        raise LanguageError("There is no hypothesis to test.", _EXAMPLE)
+    for line in lines:
+        if line.parts[0].kind == "LABEL":
+            _check_label(*line.parts[:2])
+    return lines
+
+
+def _parse(text: str) -> tuple[Node, ...]:
+    parser = _parser().parse_interactive(text)
+    opened: list[Span] = []
+    last, previous = None, Span(text, 0, 0)
+    try:
+        for token in parser.lexer_thread.lex(parser.parser_state):  # type: ignore[no-untyped-call,unused-ignore]
+            if token.type == "_NEWLINE" and (opened or previous.text == ";"):
+                continue
+            parser.feed_token(token)
+            last, previous = token, _span(token, text)
+            if token in _CLOSERS:
+                opened.append(previous)
+                with pointing_at(previous):
+                    limits.NESTING.check(len(opened), "The hypothesis")
+            elif token in _CLOSERS.values():
+                opened.pop()
+        tree = parser.feed_eof(last)
+    except (UnexpectedCharacters, UnexpectedToken) as error:
+        ended = isinstance(error, UnexpectedToken) and error.token.type == "$END"
+        raise _refusal(len(text) if ended else error.pos_in_stream or 0, previous, opened) from None
+    return tuple(_node(line, text) for line in tree.children)
+
+
+def _span(token: Token, text: str) -> Span:
+    start = token.start_pos or 0
+    return Span(text, start, start + len(token))
+
+
+def _node(item: Tree[Token] | Token, text: str) -> Node:
+    if isinstance(item, Token):
+        return Node(item.type, _span(item, text))
+    span = Span(text, item.meta.start_pos, item.meta.end_pos)
+    return Node(str(item.data), span, tuple([_node(child, text) for child in item.children]))
+
+
+def _refusal(position: int, previous: Span, opened: list[Span]) -> LanguageError:
+    text = previous.source
+    found = re.compile(r"[\w.]+|\S").match(text, position)
+    if opened and (not found or found[0] in ("=", ";", "<", ">", "and")):
+        closer = _CLOSERS[opened[-1].text]
+        return LanguageError("This bracket is not closed.", f"Add the {closer} that ends it.", opened[-1])
+    if not found:
+        return LanguageError(f"Something is missing after {previous.text}.", _EXAMPLE, previous)
+    culprit, span = found[0], Span(text, *found.span())
+    if culprit in _CLOSERS.values() and (not opened or _CLOSERS[opened[-1].text] != culprit):
+        return LanguageError(f"This {culprit} closes no bracket of its kind.", "Check the brackets.", span)
+    if re.search(r"(?i)\b(no +effect|no +interaction|pairwise)\b[^;\n]*\Z", text[:position][-500:]):
+        fix = (
+            "Write no effect of A, no interaction A:B or pairwise A, then at B=b1, C=c2 if needed. "
+            "Put a name with spaces in quotes."
+        )
+    elif re.match(r"\.?[0-9]", culprit):
+        fix = "Put an operator before the number, or write an index as mu1 or mu[0.5]."
+    else:
+        fix = _HINTS.get(culprit, _EXAMPLE)
+    shown = culprit[:40] if culprit.isprintable() else f"The character U+{ord(culprit[0]):04X}"
+    after = f"after {previous.text[:40]}" if previous.text.strip() else "at the start of a hypothesis"
+    return LanguageError(f"{shown} cannot stand here, {after}.", fix, span)
+
+
+def _check_label(label: Node, first: Node) -> None:
+    """A colon typed for a semicolon must not turn a statement into a label."""
+    pieces = re.split(r";|\band\b", label.text[:-1])
+    for piece in pieces:
+        try:
+            statement = _parse(piece)[0].parts[0]
+        except (HypdslError, IndexError):
+            continue
+        if statement.kind in SENTENCES:  # fine as the title of equations, or of itself
+            mistaken = len(pieces) > 1 or (first.kind in SENTENCES and first.text != statement.text)
+        else:
+            is_statement = len(statement.parts) > 1 or statement.parts[0].kind == "call"
+            mistaken = is_statement and any(node.kind == "PARAMETER" for node in statement.walk())
+        if mistaken:
+            raise LanguageError(
+                "The colon makes this a label, but it reads as a statement, which would not be tested.",
+                "Join statements with ; or and, or reword the label.",
+                label.span,
+            )
