@@ -24,7 +24,7 @@ from hypdsl.wording import count, listing
 EXACT = 2**53  # up to here a float holds every whole number
 _MOST_GROUPS = 20  # more different numbers than this are hardly the names of groups
 _INFINITE = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
-_LIKE_A_NUMBER = re.compile(r"[<>≤≥~$€£+−(\s-]*[.,]?[0-9][0-9.,'’\s]*(?:[eE][+-]?[0-9]+)?[\s%$€£*)]*")
+_LIKE_A_NUMBER = re.compile(r"[<>≤≥~$€£+−(\s-]*[.,]?[0-9][0-9.,'’\s]*(?:[eE][+-]?[0-9]+)?[\s%$€£*)-]*")
 _KINDS: dict[str, Any] = {
     "text": str | bytes,
     "booleans": bool | np.bool_,
@@ -45,7 +45,7 @@ class Column:
         if isinstance(dtype, pd.SparseDtype):
             self.values = pd.Series(np.asarray(self.values))
         elif isinstance(dtype, pd.ArrowDtype) and dtype.name.startswith("dictionary"):
-            self.values = self.values.array.__arrow_array__().to_pandas()  # type: ignore[attr-defined]
+            self.values = self.values.array.__arrow_array__().to_pandas()
         elif isinstance(dtype, np.dtype) and dtype.char in "eg":  # floats that pandas cannot hash
             with np.errstate(over="ignore"):
                 self.values = self.values.astype(float)
@@ -58,12 +58,17 @@ class Column:
             return "categories"
         if dtype.kind in "iufb":
             return "booleans" if dtype.kind == "b" else "numbers"
-        kinds = set()
-        for each in set(map(type, self._distinct[1])):
-            kinds.add(next((kind for kind, types in _KINDS.items() if issubclass(each, types)), None))
-            if None in kinds:
-                raise self._unusable(each)
-        return "text" if len(kinds) > 1 else kinds.pop() or "" if kinds else "numbers"
+        if dtype == object and pd.api.types.infer_dtype(self.values) == "floating":
+            self.values = self.values.astype("Float64")  # spares a label for each value
+            return "numbers"
+        kinds = set(map(self._kind_of, dict.fromkeys(map(type, self._distinct[1])))) or {"numbers"}
+        return kinds.pop() if len(kinds) == 1 else "text"
+
+    def _kind_of(self, found: type) -> str:
+        for kind, types in _KINDS.items():
+            if issubclass(found, types):
+                return kind
+        raise self._unusable(found)
 
     @cached_property
     def _distinct(self) -> tuple[Array, Sequence[Any]]:
@@ -116,9 +121,9 @@ class Column:
 
     def numbers(self) -> Array:
         """Floats, with NaN for what is missing. They may be the caller's own."""
-        dtype = self.values.dtype
         if self.kind == "dates":
             raise self._dates()
+        dtype = self.values.dtype
         if dtype.kind in "iufb":
             numbers = self.values.to_numpy(dtype=float, na_value=np.nan)
         elif self.kind == "booleans":
@@ -180,7 +185,8 @@ class Column:
     def _dates(self) -> DataError:
         return DataError(
             f"{self.name} holds dates or times, which are neither numbers nor groups.",
-            f"Convert it to a number, such as days since the start, or write C({quoted(self.name)}) for a factor.",
+            "Convert it to a number, such as days since the start, "
+            f"or write C({quoted(self.name)}) for a factor.",
         )
 
     def as_found(self) -> Array | Levels:

@@ -63,7 +63,7 @@ def _parse(formula: str) -> Formula:
     left, right, nuisance, bar = _sides(formula)
     responses = tuple(_response(part, after or left[-1]) for part, after in split(left, {"+"}))
     others = expand(nuisance) if nuisance else Terms()
-    return Formula(formula, span_of(left), responses, expand(right), others, bar and bar.span)
+    return Formula(formula, span_of(left), responses, expand(right), others, bar.span if bar else None)
 
 
 def _sides(formula: str) -> tuple[Tokens, Tokens, Tokens, Token | None]:

@@ -13,6 +13,7 @@ import numpy as np
 
 # The exponent is short enough for Decimal.
 NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,4})?")
+_UNSEEN = str.maketrans("\u00a0\u202f", "  ", "\u200b\ufeff")
 _DIGITS = re.compile(r"([0-9]+(?:\.[0-9]+)?)")
 
 

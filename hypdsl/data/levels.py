@@ -53,13 +53,13 @@ class Levels:
 
     def factor(self, name: str, limit: Limit, notes: list[str]) -> Factor:
         """The levels in use, in their order. No value may be missing."""
-        used = np.flatnonzero(self.counts)
+        used: list[int] = np.flatnonzero(self.counts).tolist()
         limit.check(len(used), f"The factor {name}")
         if len(used) < len(self.labels):
-            unused = [self.labels[place] for place in np.flatnonzero(self.counts == 0)]
+            unused = [self.labels[place] for place in np.flatnonzero(self.counts == 0).tolist()]
             notes.append(f"Left out unused level{'s' * (len(unused) > 1)} of {name}: {listing(unused)}.")
         if not self.has_order:
-            used = used[natural_order([self.labels[place] for place in used])]
+            used = [used[rank] for rank in natural_order([self.labels[place] for place in used])]
         labels = tuple(self.labels[place] for place in used)
         notes.extend(_doubts(name, labels))
         codes = np.zeros(len(self.labels), dtype=np.intp)
@@ -71,8 +71,8 @@ def _doubts(name: str, labels: Sequence[str]) -> list[str]:
     """Notes on levels that may be slips. They stay, because AA, Aa and aa are three genotypes."""
     alike = defaultdict(list)
     for text in labels:
-        is_fraction = NUMBER.fullmatch(text) and len(text.lstrip("+-")) < 16 + 10 * ("." in text)
-        alike[f"{float(text):.15g}" if is_fraction else " ".join(text.casefold().split())].append(text)
+        may_be_rounded = NUMBER.fullmatch(text) and ("." in text or len(text) < 16)
+        alike[f"{float(text):.15g}" if may_be_rounded else " ".join(text.casefold().split())].append(text)
     notes = []
     if twins := [" / ".join(group) for group in alike.values() if len(group) > 1]:
         how = "in spelling or rounding" if all(map(NUMBER.fullmatch, labels)) else "in case or spacing"

@@ -67,9 +67,11 @@ class Reader:
         def cleaned(place: int) -> Array:
             return self._numbers(Column(names[place], frame.iloc[:, place], self.table.row, self.notes))
 
-        if frame.iloc[:0].to_numpy().dtype.kind in "iuf" and _is_plain(frame):
-            values = frame.to_numpy() if frame is block else np.asarray(block)
-        else:
+        # The common dtype, which pandas finds by block and not by column. Nullable columns may still spoil it.
+        values = frame.iloc[:0].to_numpy()
+        if values.dtype.kind in "iuf":
+            values = block.to_numpy() if isinstance(block, pd.DataFrame) else block
+        if values.dtype.kind not in "iuf":
             plain = np.array([isinstance(dtype, np.dtype) and dtype.char in "fd" for dtype in frame.dtypes])
             values = np.empty(frame.shape, order="F")
             values[:, plain] = frame.iloc[:, plain].to_numpy()
@@ -173,12 +175,6 @@ class Reader:
         dropped = self.size - len(rows)
         self.notes.append(f"Dropped {dropped:,} of {count(self.size, 'row')} for missing values in {names}.")
         return rows
-
-
-def _is_plain(frame: pd.DataFrame) -> bool:
-    """Whether every column is a NumPy array of real numbers. pandas asks each block, not each column."""
-    empty = frame.iloc[:0]
-    return empty.select_dtypes(np.number).shape == empty.shape and empty.to_numpy().dtype.char != "g"
 
 
 def _ordered(levels: Levels, variable: Variable) -> Levels:

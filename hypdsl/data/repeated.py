@@ -21,7 +21,7 @@ from hypdsl.wording import count, listing
 def check_one_row_each(subject: str, ids: Levels) -> None:
     if ids.counts.max() > 1:
         raise DataError(
-            f"{subject} {ids.labels[ids.counts.argmax()]} has {ids.counts.max()} rows, "
+            f"{subject} {ids.labels[int(ids.counts.argmax())]} has {ids.counts.max()} rows, "
             "but nothing says how they differ.",
             "Name the column of times or conditions with the within option.",
         )
@@ -41,14 +41,15 @@ def arrange(
     first = np.unique(subjects, return_index=True)[1]
 
     def called(row: int) -> str:
-        return ids.labels[ids.codes[row]]
+        return ids.labels[int(ids.codes[row])]
 
     slots = subjects * size + cells
     if (again := pd.Index(slots).duplicated()).any():
         second = int(again.argmax())
         both = (reader.table.row(places[row]) for row in ((slots == slots[second]).argmax(), second))
         raise DataError(
-            f"Subject {called(second)} has duplicate rows for {cell_name(axes, cells[second])}: {' and '.join(both)}.",
+            f"Subject {called(second)} has duplicate rows for {cell_name(axes, cells[second])}: "
+            f"{' and '.join(both)}.",
             "Remove or average them, or name the column that tells them apart: as a within factor, "
             "or in the formula if they are different subjects.",
         )
@@ -68,14 +69,13 @@ def arrange(
         raise DataError(
             f"No subject has a row for each of the {size:,} cells of {listing([axis.name for axis in axes])}, "
             "so all are incomplete.",
-            shared
-            or "A within factor is one whose every level each subject has. Put the others in the formula.",
+            shared or "Each subject needs every level of a within factor. Put other factors in the formula.",
         )
     if shared:
         reader.notes.append(shared)
     # A subject whose every row has a missing value is lost too.
     lost = [called(row) for row in first[~complete]] + [
-        ids.labels[i] for i in np.flatnonzero(ids.counts == 0)
+        ids.labels[i] for i in np.flatnonzero(ids.counts == 0).tolist()
     ]
     if not complete.all():
         reader.notes.append(
@@ -105,6 +105,6 @@ def _shared_ids(ids: Levels, first: Array, groups: Mapping[str, Levels]) -> str:
     ]
     return (
         f"An id that appears in two groups of {listing(names)} counts as two subjects: "
-        f"{listing([ids.labels[code] for code in shared])}. "
+        f"{listing([ids.labels[code] for code in shared.tolist()])}. "
         f"If it is the same subject, name {listing(names)} with the within option."
     )

@@ -138,7 +138,7 @@ class _Frame(Table):
                 f"The data have {len(places)} columns called {quoted(name)}.", "Give each a name of its own."
             )
         if len(places):
-            return self._frame.iloc[:, places[0]]
+            return self._frame.iloc[:, int(places[0])]
         if self._frame.index.names.count(name) == 1:
             return pd.Series(self._frame.index.get_level_values(name))
         return None
@@ -208,7 +208,8 @@ class _Variables(Table):
         elif not index.equals(self._index):
             raise DataError(
                 f"{self._indexed} and {name} have different indexes, so their rows may not belong together.",
-                "Put them in one data frame to match them by index, or use .to_numpy() to match them by position.",
+                "Put them in one data frame to match them by index, "
+                "or use .to_numpy() to match them by position.",
             )
 
     def matching(self, pieces: Sequence[str], without: Collection[str]) -> pd.DataFrame:

@@ -86,7 +86,7 @@ def _ends_operand(tokens: Tokens, start: int, place: int) -> bool:
 
 
 def _evaluate(root: Any, side: Span) -> Any:
-    """patsy's own rules, one node at a time, so that each is checked first and a long sum needs no recursion."""
+    """patsy's own rules, node by node, so that each is checked first and a long sum needs no recursion."""
     from patsy.desc import Evaluator
 
     values: dict[int, Any] = {}

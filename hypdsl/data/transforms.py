@@ -47,6 +47,7 @@ _SYNTAX = (
 
 def check_function(name: str, is_method: bool, other_fix: str) -> None:
     last = name.rpartition(".")[2]
+    known: Sequence[str]
     if is_method:
         known = _METHODS
     elif name.startswith("np."):
@@ -94,7 +95,7 @@ def _as_real(node: ast.expr) -> ast.expr:
 
 
 def _real(value: Any) -> Any:
-    """Arithmetic is in floats: whole numbers wrap around or, as in 9**9**9, take forever; booleans do not add."""
+    """Compute in floats: whole numbers wrap around, 9**9**9 takes forever, and booleans do not add."""
     return value.astype(float) if hasattr(value, "astype") else np.float64(value)
 
 

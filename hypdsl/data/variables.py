@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from types import CodeType
 
 from hypdsl.data import transforms
@@ -97,10 +98,10 @@ def _values(tokens: Tokens) -> Variable:
 
 def _name(tokens: Tokens) -> str:
     """As written, on one line."""
-    gaps = [
-        " " * (token.span.start > before.span.end) for before, token in zip(tokens, tokens[1:], strict=False)
-    ]
-    return "".join(gap + token.span.text for gap, token in zip(["", *gaps], tokens, strict=True))
+    rest = (
+        " " * (token.span.start > before.span.end) + token.span.text for before, token in pairwise(tokens)
+    )
+    return tokens[0].span.text + "".join(rest)
 
 
 def _with_aliases(tokens: Tokens) -> tuple[str, dict[str, Span]]:

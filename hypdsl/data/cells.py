@@ -1,0 +1,126 @@
+"""Give each column of a file its type: numbers in either notation, booleans or text."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hypdsl.data.layout import Body
+from hypdsl.data.levels import MISSING_MARKS
+from hypdsl.errors import DataError
+from hypdsl.wording import listing
+
+_GAPS = " \u2009'’"  # between thousands, in both notations
+
+
+def _notation(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9][0-9]{{0,2}}(?:[{thousands}{_GAPS}][0-9]{{3}})+"
+    digits = rf"(?:{grouped}|[0-9]+)(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+"
+    return re.compile(rf"[+−-]?(?:(?:{digits})(?:[eE][+−-]?[0-9]+)?|(?i:inf(?:inity)?))")
+
+
+_NOTATIONS = {".": _notation(".", ","), ",": _notation(",", ".")}  # by decimal mark
+_OTHER = {".": ",", ",": "."}
+_TO_PYTHON = {mark: str.maketrans(f"{mark}−", ".-", _OTHER[mark] + _GAPS) for mark in _OTHER}
+_ANY_CASE_MARKS = frozenset({"", *map(str.casefold, MISSING_MARKS)})
+_PADDED_WITH_ZERO = re.compile(r"^0[0-9]", re.MULTILINE)
+_NOT_WHOLE = re.compile(r"[.eEiI]")
+
+
+class Stored(str):
+    """The text of a cell that a workbook stores as a number or a date, so that its notation is known."""
+
+    __slots__ = ()
+
+
+def typed(body: Body, notes: list[str]) -> tuple[pd.DataFrame, dict[str, DataError]]:
+    """The table, and a refusal for each column whose numbers can be read in two ways."""
+    readings = [_decimal_marks(column) for column in body.columns]
+    proven = {marks for marks in readings if marks in _NOTATIONS} if body.separator else set()
+    remarks: defaultdict[str, list[str]] = defaultdict(list)
+    columns, doubts = [], {}
+    for name, cells, marks in zip(body.names, body.columns, readings, strict=True):
+        mark = None if marks is None else _decided(marks, cells, proven, body.separator)
+        if mark is None:
+            columns.append(_words(cells))
+            if marks is not None:
+                doubts[name] = _ambiguous(name, cells, body.lines)
+            elif found := sorted(MISSING_MARKS.intersection(cells)):
+                remarks[f"Read {listing(found)} as missing, not as a level,"].append(name)
+            continue
+        columns.append(_numbers(cells, mark))
+        text = "".join(cell for cell in cells if cell != ".")
+        if mark == "," and "," in text:
+            remarks["Read the comma as the decimal mark"].append(name)
+        if _OTHER[mark] in text:
+            remarks[f"Read the {'comma' if mark == '.' else 'point'} as a thousands separator"].append(name)
+    notes.extend(f"{remark} in {listing(names)}." for remark, names in remarks.items())
+    frame = pd.DataFrame(dict(enumerate(columns)))
+    return frame.set_axis(body.names, axis="columns"), doubts
+
+
+def _decimal_marks(cells: Sequence[str]) -> str | None:
+    """The decimal marks that every number fits: "" if it makes no difference, and None for text."""
+    if any(cell.casefold() not in _ANY_CASE_MARKS and not _is_number(cell) for cell in cells[:3]):
+        return None
+    values = [cell for cell in cells if cell.casefold() not in _ANY_CASE_MARKS]
+    text = "\n".join(values)
+    if "." not in text and "," not in text:
+        is_code = _PADDED_WITH_ZERO.search(text)  # 007
+        return "" if not is_code and all(map(_NOTATIONS["."].fullmatch, values)) else None
+    if any(isinstance(cell, Stored) for cell in values):
+        return "." if "," not in text and all(map(_NOTATIONS["."].fullmatch, values)) else None
+    return (
+        "".join(mark for mark, pattern in _NOTATIONS.items() if all(map(pattern.fullmatch, values))) or None
+    )
+
+
+def _is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in _NOTATIONS.values())
+
+
+def _decided(marks: str, cells: Sequence[str], proven: set[str], separator: str | None) -> str | None:
+    """The decimal mark of a column. For 1,234 and 1.234, the other columns of the file must tell."""
+    if len(marks) < 2:
+        return marks or "."
+    # The semicolon is the separator of places that write decimal commas.
+    if separator == ";" or any("," in cell for cell in cells):
+        return next(iter(proven)) if len(proven) == 1 else None
+    return None if proven == {","} else "."
+
+
+def _ambiguous(name: str, cells: Sequence[str], lines: Sequence[int]) -> DataError:
+    place, cell = next((place, cell) for place, cell in enumerate(cells) if re.search("[0-9][.,]", cell))
+    mark, word = (",", "comma") if "," in cell else (".", "point")
+    return DataError(
+        f"{name} is ambiguous: {cell} in line {lines[place]} of the file is {cell.replace(mark, '')} "
+        f"if the {word} separates thousands, and {cell.replace(mark, '.')} if it is the decimal mark.",
+        "Save the file with decimal points and without thousands separators, or read it with "
+        f'pandas.read_csv and decimal="{mark}" or thousands="{mark}", and pass the data frame.',
+    )
+
+
+def _numbers(cells: Sequence[str], mark: str) -> Any:
+    present = ["" if cell.casefold() in _ANY_CASE_MARKS else cell for cell in cells]
+    text = "\n".join(present).translate(_TO_PYTHON[mark])
+    plain = text.split("\n")
+    numbers = np.array([float(cell or "nan") for cell in plain])
+    if _NOT_WHOLE.search(text) or not np.isfinite(numbers[~np.isnan(numbers)]).all():
+        return numbers
+    if max(map(len, plain)) > 15:  # a float may not hold all the digits
+        whole = [int(cell) if cell else None for cell in plain]
+        return np.array(whole, dtype=object)
+    return numbers.astype(np.int64) if all(plain) else numbers
+
+
+def _words(cells: Sequence[str]) -> Any:
+    distinct = set(cells) - MISSING_MARKS - {""}
+    if {cell.casefold() for cell in distinct} <= {"true", "false"}:
+        truths = [cell.casefold() == "true" if cell in distinct else None for cell in cells]
+        return np.array(truths, dtype=object if None in truths else bool)
+    return np.array([str(cell) if cell in distinct else None for cell in cells], dtype=object)
