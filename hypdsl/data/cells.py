@@ -19,17 +19,19 @@ _GAPS = " \u2009'’"  # between thousands, in both notations
 
 
 def _notation(decimal: str, thousands: str) -> re.Pattern[str]:
+    """A whole column, with a number or nothing on each line."""
     grouped = rf"[1-9][0-9]{{0,2}}(?:[{thousands}{_GAPS}][0-9]{{3}})+"
     digits = rf"(?:{grouped}|[0-9]+)(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+"
-    return re.compile(rf"[+−-]?(?:(?:{digits})(?:[eE][+−-]?[0-9]+)?|(?i:inf(?:inity)?))")
+    number = rf"[+−-]?(?:(?:{digits})(?:[eE][+−-]?[0-9]+)?|(?i:inf(?:inity)?))"
+    return re.compile(rf"(?:(?:{number})?(?:\n|\Z))*+")
 
 
 _NOTATIONS = {".": _notation(".", ","), ",": _notation(",", ".")}  # by decimal mark
 _OTHER = {".": ",", ",": "."}
 _TO_PYTHON = {mark: str.maketrans(f"{mark}−", ".-", _OTHER[mark] + _GAPS) for mark in _OTHER}
-_ANY_CASE_MARKS = frozenset({"", *map(str.casefold, MISSING_MARKS)})
+_ANY_CASE_MARKS = frozenset(map(str.lower, MISSING_MARKS))
 _PADDED_WITH_ZERO = re.compile(r"^0[0-9]", re.MULTILINE)
-_NOT_WHOLE = re.compile(r"[.eEiI]")
+_NOT_WHOLE = re.compile(r"[eEiI]")
 
 
 class Stored(str):
@@ -40,12 +42,14 @@ class Stored(str):
 
 def typed(body: Body, notes: list[str]) -> tuple[pd.DataFrame, dict[str, DataError]]:
     """The table, and a refusal for each column whose numbers can be read in two ways."""
-    readings = [_decimal_marks(column) for column in body.columns]
+    blanked = list(map(_without_marks, body.columns))
+    readings = list(map(_decimal_marks, blanked))
     proven = {marks for marks in readings if marks in _NOTATIONS} if body.separator else set()
     remarks: defaultdict[str, list[str]] = defaultdict(list)
     columns, doubts = [], {}
-    for name, cells, marks in zip(body.names, body.columns, readings, strict=True):
-        mark = None if marks is None else _decided(marks, cells, proven, body.separator)
+    for name, cells, values, marks in zip(body.names, body.columns, blanked, readings, strict=True):
+        text = "\n".join(values)
+        mark = None if marks is None else _decided(marks, text, proven, body.separator)
         if mark is None:
             columns.append(_words(cells))
             if marks is not None:
@@ -53,8 +57,7 @@ def typed(body: Body, notes: list[str]) -> tuple[pd.DataFrame, dict[str, DataErr
             elif found := sorted(MISSING_MARKS.intersection(cells)):
                 remarks[f"Read {listing(found)} as missing, not as a level,"].append(name)
             continue
-        columns.append(_numbers(cells, mark))
-        text = "".join(cell for cell in cells if cell != ".")
+        columns.append(_numbers(text, mark))
         if mark == "," and "," in text:
             remarks["Read the comma as the decimal mark"].append(name)
         if _OTHER[mark] in text:
@@ -64,32 +67,32 @@ def typed(body: Body, notes: list[str]) -> tuple[pd.DataFrame, dict[str, DataErr
     return frame.set_axis(body.names, axis="columns"), doubts
 
 
+def _without_marks(cells: Sequence[str]) -> Sequence[str]:
+    """Among numbers, a mark for a missing value is one in any case. Among words, Na may be sodium."""
+    if _ANY_CASE_MARKS.isdisjoint(map(str.lower, cells)):
+        return cells
+    return ["" if cell.lower() in _ANY_CASE_MARKS else cell for cell in cells]
+
+
 def _decimal_marks(cells: Sequence[str]) -> str | None:
     """The decimal marks that every number fits: "" if it makes no difference, and None for text."""
-    if any(cell.casefold() not in _ANY_CASE_MARKS and not _is_number(cell) for cell in cells[:3]):
+    text = "\n".join(cells)
+    if text.count("\n") >= len(cells):
         return None
-    values = [cell for cell in cells if cell.casefold() not in _ANY_CASE_MARKS]
-    text = "\n".join(values)
+    marks = "".join(mark for mark, pattern in _NOTATIONS.items() if pattern.fullmatch(text))
     if "." not in text and "," not in text:
-        is_code = _PADDED_WITH_ZERO.search(text)  # 007
-        return "" if not is_code and all(map(_NOTATIONS["."].fullmatch, values)) else None
-    if any(isinstance(cell, Stored) for cell in values):
-        return "." if "," not in text and all(map(_NOTATIONS["."].fullmatch, values)) else None
-    return (
-        "".join(mark for mark, pattern in _NOTATIONS.items() if all(map(pattern.fullmatch, values))) or None
-    )
+        return "" if marks and not _PADDED_WITH_ZERO.search(text) else None  # 007 is a code
+    if Stored in map(type, cells):
+        return "." if "." in marks and "," not in text else None
+    return marks or None
 
 
-def _is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell) for pattern in _NOTATIONS.values())
-
-
-def _decided(marks: str, cells: Sequence[str], proven: set[str], separator: str | None) -> str | None:
+def _decided(marks: str, text: str, proven: set[str], separator: str | None) -> str | None:
     """The decimal mark of a column. For 1,234 and 1.234, the other columns of the file must tell."""
     if len(marks) < 2:
         return marks or "."
     # The semicolon is the separator of places that write decimal commas.
-    if separator == ";" or any("," in cell for cell in cells):
+    if separator == ";" or "," in text:
         return next(iter(proven)) if len(proven) == 1 else None
     return None if proven == {","} else "."
 
@@ -105,17 +108,13 @@ def _ambiguous(name: str, cells: Sequence[str], lines: Sequence[int]) -> DataErr
     )
 
 
-def _numbers(cells: Sequence[str], mark: str) -> Any:
-    present = ["" if cell.casefold() in _ANY_CASE_MARKS else cell for cell in cells]
-    text = "\n".join(present).translate(_TO_PYTHON[mark])
-    plain = text.split("\n")
-    numbers = np.array([float(cell or "nan") for cell in plain])
-    if _NOT_WHOLE.search(text) or not np.isfinite(numbers[~np.isnan(numbers)]).all():
-        return numbers
+def _numbers(text: str, mark: str) -> Any:
+    plain = text.translate(_TO_PYTHON[mark]).split("\n")
+    if mark in text or _NOT_WHOLE.search(text):
+        return np.array([float(cell or "nan") for cell in plain])
     if max(map(len, plain)) > 15:  # a float may not hold all the digits
-        whole = [int(cell) if cell else None for cell in plain]
-        return np.array(whole, dtype=object)
-    return numbers.astype(np.int64) if all(plain) else numbers
+        return np.array([int(cell) if cell else None for cell in plain], dtype=object)
+    return np.array([int(cell) if cell else np.nan for cell in plain])
 
 
 def _words(cells: Sequence[str]) -> Any:
@@ -123,4 +122,5 @@ def _words(cells: Sequence[str]) -> Any:
     if {cell.casefold() for cell in distinct} <= {"true", "false"}:
         truths = [cell.casefold() == "true" if cell in distinct else None for cell in cells]
         return np.array(truths, dtype=object if None in truths else bool)
-    return np.array([str(cell) if cell in distinct else None for cell in cells], dtype=object)
+    words = {cell: str(cell) for cell in distinct}
+    return np.array(list(map(words.get, cells)), dtype=object)

@@ -58,7 +58,7 @@ class Column:
             return "categories"
         if dtype.kind in "iufb":
             return "booleans" if dtype.kind == "b" else "numbers"
-        if dtype == object and pd.api.types.infer_dtype(self.values) == "floating":
+        if dtype.kind == "O" and pd.api.types.infer_dtype(self.values) == "floating":
             self.values = self.values.astype("Float64")  # spares a label for each value
             return "numbers"
         kinds = set(map(self._kind_of, dict.fromkeys(map(type, self._distinct[1])))) or {"numbers"}

@@ -56,9 +56,9 @@ def read(content: bytes, notes: list[str]) -> Grid:
         sample = list(islice(filter(str.strip, lines), _SAMPLED_LINES))
         separator = _separator([line for line in sample if line[0] != "#"] or sample)
     rows, numbers, broken = [], [], []
-    last = 0
+    last, trim = 0, str.strip if text.isascii() else tidy
     for row, end in _records(lines, separator):
-        rows.append(list(map(str.strip if text.isascii() else tidy, row)))
+        rows.append(tuple(map(trim, row)))
         numbers.append(last + 1)
         if end > last + 1:
             broken.append(last + 1)

@@ -166,7 +166,7 @@ def _sheet(content: bytes, engine: Any, notes: list[str]) -> layout.Grid:
                 break
         if others := [other for other in book.sheet_names if other != name]:
             notes.append(f"Read the sheet {name}, and not {listing(others, joint='or')}.")
-    rows = [[_cell(value) for value in row] for row in sheet.to_numpy().tolist()]
+    rows = [tuple(map(_cell, row)) for row in sheet.to_numpy().tolist()]
     return layout.Grid(rows, list(range(1, len(rows) + 1)), separator=None)
 
 

@@ -32,9 +32,7 @@ def label(value: object) -> str:
 
 def tidy(text: str) -> str:
     """Without the differences that cannot be seen."""
-    return (
-        text.strip() if text.isascii() else unicodedata.normalize("NFC", text).strip().strip("\u200b\ufeff")
-    )
+    return (text if text.isascii() else unicodedata.normalize("NFC", text).translate(_UNSEEN)).strip()
 
 
 def are_numbers(labels: Sequence[str]) -> bool:

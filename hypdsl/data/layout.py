@@ -5,10 +5,13 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass
+from operator import itemgetter
 
 from hypdsl.data.levels import MISSING_MARKS
 from hypdsl.errors import DataError
 from hypdsl.wording import count, listing
+
+Row = tuple[str, ...]
 
 _VALUE = re.compile(r"[+−-]?[.,]?[0-9][0-9.,'\s]*(?:[eE][+-]?[0-9]+)?")
 _SUMMARY = re.compile(r"(?:(?:grand )?totals?|sum|mean|average|summe|gesamt|mittelwert):?", re.IGNORECASE)
@@ -18,7 +21,7 @@ _SAMPLED_ROWS = 1_000
 
 @dataclass(frozen=True)
 class Grid:
-    rows: list[list[str]]  # trimmed cells
+    rows: list[Row]  # trimmed cells
     lines: list[int]  # where each row starts in the file
     separator: str | None  # None in a workbook
 
@@ -55,28 +58,33 @@ def table(grid: Grid, notes: list[str]) -> Body:
 
     rows = _squared(grid, places, len(header), notes)
     names, columns = [], []
-    for place, (name, column) in enumerate(zip(header, zip(*rows, strict=True), strict=True), 1):
+    for place, name in enumerate(header):
+        column = tuple(map(itemgetter(place), rows))
         if name or any(column):
-            names.append(" ".join(name.split()) or f"column{place}")
+            names.append(" ".join(name.split()) or f"column{place + 1}")
             columns.append(column)
     return Body(names, columns, [grid.lines[place] for place in places], grid.separator)
 
 
-def _extent(row: list[str]) -> int:
+def _extent(row: Row) -> int:
     return next(place for place in range(len(row), 0, -1) if row[place - 1])
 
 
-def _has_values(row: list[str]) -> bool:
+def _filled(row: Row) -> int:
+    return len(row) - row.count("")
+
+
+def _has_values(row: Row) -> bool:
     return any(_VALUE.fullmatch(cell) or cell in MISSING_MARKS for cell in row)
 
 
-def _header(grid: Grid, filled: list[int], notes: list[str]) -> tuple[int, list[str]]:
+def _header(grid: Grid, filled: list[int], notes: list[str]) -> tuple[int, Row]:
     """The first row that is as wide as the table, and is not a title set apart from it."""
     rows, sample = grid.rows, filled[:_SAMPLED_ROWS]
     extents = Counter(_extent(rows[place]) for place in sample[len(sample) // 2 :])
     width = max(extents, key=lambda extent: (extents[extent], extent))
     margin = min(next(i for i, cell in enumerate(rows[place]) if cell) for place in sample)
-    full = [p for p in sample if _extent(rows[p]) >= width and 2 * sum(map(bool, rows[p])) >= width - margin]
+    full = [p for p in sample if _extent(rows[p]) >= width and 2 * _filled(rows[p]) >= width - margin]
     start = full[0] if full else sample[0]
     for following in full[1:]:
         is_comment = rows[start][0].startswith("#")
@@ -85,13 +93,13 @@ def _header(grid: Grid, filled: list[int], notes: list[str]) -> tuple[int, list[
             break
         start = following
 
-    header, above = rows[start], rows[start - 1] if start else []
-    if _has_values(header) and sum(map(bool, above)) > 1 and not _has_values(above) and above[0][:1] != "#":
+    header, above = rows[start], rows[start - 1] if start else ()
+    if _has_values(header) and _filled(above) > 1 and not _has_values(above) and above[0][:1] != "#":
         # The row above is the header, and shorter than the data.
         labels = [rows[place][0] for place in filled if place >= start]
         if grid.separator in (" ", "\t") and len(above) == width - 1 and len(set(labels)) == len(labels):
             notes.append("The header lacks one name, so the first column was taken for row names.")
-            return start - 1, ["", *above]
+            return start - 1, ("", *above)
         return start - 1, above
     if all(map(_VALUE.fullmatch, filter(None, header))):
         notes.append(
@@ -99,10 +107,10 @@ def _header(grid: Grid, filled: list[int], notes: list[str]) -> tuple[int, list[
         )
     if header[0] == "#" and grid.separator == " " and len(header) > width:
         return start, header[1:]
-    return start, [header[0].removeprefix("# "), *header[1:]]
+    return start, (header[0].removeprefix("# "), *header[1:])
 
 
-def _is_units(rows: list[list[str]]) -> bool:
+def _is_units(rows: list[Row]) -> bool:
     """Whether the first row has words above all the numbers, and nothing that could be a level."""
     if len(rows) < 2 or len(rows[0]) < 2 or _has_values(rows[0]):
         return False
@@ -112,27 +120,25 @@ def _is_units(rows: list[list[str]]) -> bool:
     )
 
 
-def _remove_footer(grid: Grid, places: list[int], header: list[str]) -> list[int]:
+def _remove_footer(grid: Grid, places: list[int], header: Row) -> list[int]:
     """Take totals and remarks off the end of `places`. As data, a total would be one more subject."""
     removed = []
-    while len(places) > 1 and sum(map(bool, header)) > 1:
+    while len(places) > 1 and _filled(header) > 1:
         row = grid.rows[places[-1]]
         column, first = next((place, cell) for place, cell in enumerate(row) if cell)
         is_prose = " " in first or _NO_WORD.fullmatch(first) or places[-2] < places[-1] - 1
-        is_remark = not _has_values(row) and (
-            first.startswith("#") or (is_prose and sum(map(bool, row)) == 1)
-        )
+        is_remark = not _has_values(row) and (first.startswith("#") or (is_prose and _filled(row) == 1))
         if not (is_remark or _SUMMARY.fullmatch(first)):
             break
         if any(
-            grid.rows[place][column : column + 1] == [first] for place in places[:-1]
+            grid.rows[place][column : column + 1] == (first,) for place in places[:-1]
         ):  # then it is a level
             break
         removed.append(places.pop())
     return removed
 
 
-def _squared(grid: Grid, places: list[int], width: int, notes: list[str]) -> list[list[str]]:
+def _squared(grid: Grid, places: list[int], width: int, notes: list[str]) -> list[Row]:
     rows, short = [], []
     for place in places:
         row = grid.rows[place]
@@ -146,7 +152,7 @@ def _squared(grid: Grid, places: list[int], width: int, notes: list[str]) -> lis
                 )
             if len(row) < width:
                 short.append(grid.lines[place])
-            row = row[:width] + [""] * (width - len(row))
+            row = row[:width] + ("",) * (width - len(row))
         rows.append(row)
     if short:
         notes.append(

@@ -67,7 +67,7 @@ class Reader:
         def cleaned(place: int) -> Array:
             return self._numbers(Column(names[place], frame.iloc[:, place], self.table.row, self.notes))
 
-        # The common dtype, which pandas finds by block and not by column. Nullable columns may still spoil it.
+        # pandas finds the common dtype by block, not by column. A nullable column may still spoil it.
         values = frame.iloc[:0].to_numpy()
         if values.dtype.kind in "iuf":
             values = block.to_numpy() if isinstance(block, pd.DataFrame) else block

@@ -67,7 +67,7 @@ def arrange(
     complete = np.bincount(subjects) == size
     if not complete.any():
         raise DataError(
-            f"No subject has a row for each of the {size:,} cells of {listing([axis.name for axis in axes])}, "
+            f"No subject has a row for all {size:,} cells of {listing([axis.name for axis in axes])}, "
             "so all are incomplete.",
             shared or "Each subject needs every level of a within factor. Put other factors in the formula.",
         )

@@ -138,7 +138,7 @@ class _Frame(Table):
                 f"The data have {len(places)} columns called {quoted(name)}.", "Give each a name of its own."
             )
         if len(places):
-            return self._frame.iloc[:, int(places[0])]
+            return self._frame.iloc[:, places[0]]  # type: ignore[index,misc,unused-ignore]
         if self._frame.index.names.count(name) == 1:
             return pd.Series(self._frame.index.get_level_values(name))
         return None

@@ -71,4 +71,4 @@ def load(name: str) -> pd.DataFrame:
 
     file = resources.files(__name__) / f"{_wording.choose(name, _NAMES, 'bundled data set')}.csv"
     with file.open("rb") as stream:
-        return pd.read_csv(stream, float_precision="round_trip")
+        return pd.read_csv(stream)
