@@ -15,9 +15,9 @@ def test_lengths_at_any_scale(unit):
 
 
 def test_what_cancels_is_zero_but_what_is_small_is_kept():
-    rows = np.array([[0.1, 0.2, -0.3], [1e-30, 0, 0], [1, -1, 1e-9]])
-    assert numerics.clean_product(rows, np.ones(3)).tolist() == [0, 1e-30, 1e-9]
-    assert numerics.row_sums(rows).tolist() == [0, 1e-30, 1e-9]
+    rows = np.array([[0.1, 0.2, -0.3], [1e-30, 0, 0], [1, -1, 2**-30]])
+    assert numerics.clean_product(rows, np.ones(3)).tolist() == [0, 1e-30, 2**-30]
+    assert numerics.row_sums(rows).tolist() == [0, 1e-30, 2**-30]
     assert numerics.row_sums(np.full(7, 1 / 7)) == 1
 
 

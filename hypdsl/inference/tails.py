@@ -32,7 +32,9 @@ def f_tail(x: float, df1: float, df2: float) -> float:
     if math.isinf(x) or math.isinf(df2):
         return chi2_tail(x * df1, df1)
     p = float(special.fdtrc(df1, df2, x))
-    return math.exp(_log_tail(np.array([df2 / df1, -x]), np.array([df1, df2]), 0.0)) if p < _FAR else p
+    if p < _FAR or df1 < 1:  # there SciPy 1.11 can be wrong in the fifth digit
+        return min(math.exp(_log_tail(np.array([df2 / df1, -x]), np.array([df1, df2]), 0.0)), 1.0)
+    return p
 
 
 def mixture_tail(weights: Array, dfs: Array, x: float) -> float:

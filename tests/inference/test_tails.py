@@ -51,9 +51,13 @@ def test_equal_weights_add_their_degrees_of_freedom(count):
 @pytest.mark.parametrize("df2", [0.05, 1, 9.3, 500])
 def test_two_signs_at_zero_are_f(df1, df2):
     for x in [1e-3, 0.2, 1, 3, 30, 400]:
-        expected = special.betainc(df2 / 2, df1 / 2, df2 / (df2 + df1 * x))
+        if df1 * x < 1:  # each form where old versions of SciPy are accurate
+            expected = 1 - special.betainc(df1 / 2, df2 / 2, df1 * x / (df2 + df1 * x))
+        else:
+            expected = special.betainc(df2 / 2, df1 / 2, df2 / (df2 + df1 * x))
         if expected > 1e-200:
-            assert tail([1 / df1, -x / df2], [df1, df2], 0) == close(expected, 1e-9)
+            assert tail([1 / df1, -x / df2], [df1, df2], 0) == close(expected)
+            assert f_tail(x, df1, df2) == close(expected)
 
 
 @pytest.mark.parametrize("x", [1e-8, 0.5, 4, 60, 1000])
