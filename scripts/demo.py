@@ -21,10 +21,15 @@ COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 
 
 def execute(notebook, folder):
-    # With no folders to search, "python3" can only be the interpreter that runs this script.
-    manager = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
-    client = NotebookClient(notebook, km=manager, store_widget_state=False)
-    client.execute(cwd=folder, cleanup_kc=True)
+    with tempfile.TemporaryDirectory() as private:
+        manager = AsyncKernelManager(
+            kernel_name="python3",
+            # With no folders to search, the kernel can only be the interpreter that runs this script.
+            kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
+            transport="ipc",
+            ip=f"{private}/kernel",
+        )
+        NotebookClient(notebook, km=manager, store_widget_state=False).execute(cwd=folder, cleanup_kc=True)
 
 
 def text_of(output):
