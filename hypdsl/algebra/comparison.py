@@ -15,7 +15,7 @@ _TOLERANCE = 1e-9
 
 @dataclass(frozen=True)
 class Comparison:
-    """How H θ = y relates to L θ = ỹ.
+    """How H θ = y relates to L θ = ỹ. Differences below about 1e-9 of the largest entry count as rounding.
 
     Attributes
     ----------
@@ -53,6 +53,8 @@ def compare(h: Operator, y: Array, other: Operator, other_y: Array) -> Compariso
             ours.apply(probes), carry.apply(y), theirs.apply(probes), other_carry.apply(other_y)
         )
         same = ours.shape == theirs.shape and relation[0] is not None and relation[1]
+        if not same:  # whatever the tolerance let through, by Theorem 1.2 the statistics differ too
+            return Comparison(False, False, False, scale if relation[0] else None, None)
     return Comparison(same, shifted and same_length, standardized, scale, shift if shifted else None)
 
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from hypdsl.algebra.hypothesis import Hypothesis
 from hypdsl.errors import InferenceError, OptionError
-from hypdsl.numerics import RANK_TOLERANCE, Array, guarded, nonzero_or_one, without_noise
+from hypdsl.numerics import RANK_TOLERANCE, Array, finite_array, guarded, nonzero_or_one, without_noise
 
 
 def ats(x: ArrayLike, hypothesis: Hypothesis) -> float | Array:
@@ -93,16 +93,8 @@ def _spectrum(hypothesis: Hypothesis, cov: Array) -> tuple[Array, Array, Array]:
 
 
 def _numbers(value: ArrayLike, name: str) -> Array:
-    if type(value) is np.ndarray and value.dtype == np.float64:
-        return value
-    try:
-        if np.ma.is_masked(value):
-            raise TypeError
-        return np.asarray(value).astype(float, casting="same_kind", copy=False)
-    except (TypeError, ValueError):
-        raise OptionError(
-            f"{name} is not a rectangular array of numbers.", "Pass real numbers only."
-        ) from None
+    """Plain arrays are neither copied nor searched: a missing value shows in the result."""
+    return value if type(value) is np.ndarray and value.dtype == np.float64 else finite_array(value, name)
 
 
 def _gap(x: ArrayLike, hypothesis: Hypothesis) -> Array:
@@ -135,7 +127,7 @@ def _covariance(hypothesis: Hypothesis, cov: ArrayLike) -> tuple[Array, float]:
 
 def _reduced(hypothesis: Hypothesis, cov: Array) -> Array:
     """HΣHᵀ."""
-    return hypothesis._quick.apply(hypothesis._quick.apply(cov).T)
+    return finite_array(hypothesis._quick.apply(hypothesis._quick.apply(cov).T), "cov")
 
 
 def _squared_length(gap: Array) -> float | Array:

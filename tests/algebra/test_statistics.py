@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from algebra.matrices import assert_close, generators, hypothesis_of, kronecker, rank
 from hypothesis import assume, given
@@ -37,6 +38,16 @@ def test_units_do_not_matter(statistic, unit):
     assert_close(statistic(unit * x, CHAIN, unit**2 * cov), statistic(x, CHAIN, cov))
 
 
+def test_a_nullable_frame_is_a_stack():
+    assert ats(pd.DataFrame([[1, 2, 4], [1, 1, 1]], dtype="Int64"), CHAIN).tolist() == [5, 0]
+
+
+@pytest.mark.parametrize("statistic", [ats_f, wts])
+def test_a_missing_covariance_is_named(statistic):
+    with pytest.raises(HypdslError, match=r"cov has missing|finite covariance"):
+        statistic([1, 2], Hypothesis(np.eye(2)), np.array([[1, np.nan], [np.nan, 1]]))
+
+
 def test_the_wts_ignores_the_weights_of_rows():
     assert_close(wts([1, 2], Hypothesis([[1e9, 0], [0, 1e-9]]), np.eye(2)), 5)
 
@@ -64,16 +75,16 @@ def test_rounding_error_is_not_taken_for_variance(rng):
     [
         ([1, 2], CHAIN, np.eye(3), "about 3 parameters"),
         (1, CHAIN, np.eye(3), "about 3 parameters"),
-        (["1", "2", "3"], CHAIN, np.eye(3), "x is not"),
+        (["a", "b", "c"], CHAIN, np.eye(3), "x is not"),
         ([1, 2, 3j], CHAIN, np.eye(3), "x is not"),
         ([[1, 2, 3], [1]], CHAIN, np.eye(3), "x is not"),
         (np.ma.masked_equal([1, 2, 3], 2), CHAIN, np.eye(3), "x is not"),
-        ([1, 2, np.nan], CHAIN, np.eye(3), "missing"),
-        ([[1, 2, np.nan]], CHAIN, np.eye(3), "missing"),
+        (np.array([1, 2, np.nan]), CHAIN, np.eye(3), "missing"),
+        (np.array([[1, 2, np.nan]]), CHAIN, np.eye(3), "missing"),
         ([1, 2, 1e200], CHAIN, np.eye(3), "too large|huge"),
         ([1, 2, 3], "mu1 = mu2", np.eye(3), "not a Hypothesis"),
         ([1, 2, 3], CHAIN, np.eye(2), "3 × 3"),
-        ([1, 2, 3], CHAIN, None, "cov is not"),
+        ([1, 2, 3], CHAIN, None, "cov has missing"),
         ([1, 2, 3], CHAIN, np.zeros((3, 3)), "undefined"),
         ([1, 2, 3], CHAIN, np.diag([1, 1, np.nan]), "undefined"),
     ],

@@ -19,6 +19,7 @@ from hypdsl import Hypothesis, ats, ats_f, ats_s, wts
 
 H1 = np.array([[1, -1, 0], [0, 1, -1], [1, 0, -1]])
 H2 = H1[:2]
+offsets = st.sampled_from([0, 1])  # y = 0 and y ≠ 0
 
 
 def kronecker(rng, width):
@@ -27,11 +28,6 @@ def kronecker(rng, width):
 
 @pytest.fixture(params=[dense, kronecker])
 def kind(request):
-    return request.param
-
-
-@pytest.fixture(params=[0, 1], ids=["y=0", "y≠0"])
-def offset(request):
     return request.param
 
 
@@ -64,14 +60,14 @@ def agreement(first, second):
     return same
 
 
-@given(generators)
+@given(offsets, generators)
 def test_theorems_1_1_and_1_3b_equal_cross_products_give_equal_statistics(kind, offset, rng):
     hypothesis, H, y = draw(rng, kind, offset)
     Q = rotation(rng, len(H))
     assert agreement(hypothesis, Hypothesis(Q @ H, Q @ y)) == [True] * 4
 
 
-@given(generators)
+@given(offsets, generators)
 def test_theorem_1_1_and_remark_1_6_other_weights_change_all_but_the_wts(kind, offset, rng):
     hypothesis, H, y = draw(rng, kind, offset, least_rank=2)
     Q = rng.uniform(0.5, 2, len(H))[:, None] * np.linalg.qr(rng.standard_normal((len(H), len(H))))[0]
@@ -80,7 +76,7 @@ def test_theorem_1_1_and_remark_1_6_other_weights_change_all_but_the_wts(kind, o
     assert hypothesis.compare(other).scale is hypothesis.compare(other).shift is None
 
 
-@given(generators, st.sampled_from([1e-9, 0.25, 1.001, 7, 1e9]))
+@given(offsets, generators, st.sampled_from([1e-9, 0.25, 1.001, 7, 1e9]))
 def test_theorem_1_2_a_factor_changes_only_the_plain_ats(kind, offset, rng, a):
     hypothesis, H, y = draw(rng, kind, offset)
     Q = rotation(rng, len(H)) / np.sqrt(a)
@@ -89,7 +85,7 @@ def test_theorem_1_2_a_factor_changes_only_the_plain_ats(kind, offset, rng, a):
     assert hypothesis.compare(other).scale == pytest.approx(a, rel=1e-9, abs=0)
 
 
-@given(generators)
+@given(offsets, generators)
 def test_theorem_1_2_needs_its_condition_on_y(kind, offset, rng):
     hypothesis, H, y = draw(rng, kind, offset)
     other = Hypothesis(H, -y if offset else H @ rng.standard_normal(H.shape[1]))
@@ -98,7 +94,7 @@ def test_theorem_1_2_needs_its_condition_on_y(kind, offset, rng):
     assert hypothesis.compare(other).shift is None
 
 
-@given(generators)
+@given(offsets, generators)
 def test_theorem_1_3a_the_lengths_of_y_only_shift_the_ats(kind, offset, rng):
     # The lengths can differ only if one system has no solution.
     hypothesis, H, y = draw(rng, kind, offset)
@@ -110,7 +106,7 @@ def test_theorem_1_3a_the_lengths_of_y_only_shift_the_ats(kind, offset, rng):
     assert [found.same_hypothesis, found.same_ats, found.same_standardized] == [False] * 3
 
 
-@given(generators)
+@given(offsets, generators)
 def test_lemmas_1_1_1_5_and_1_7_the_companion_has_the_fewest_rows(kind, offset, rng):
     hypothesis, H, y = draw(rng, kind, offset)
     companion = hypothesis.companion()
@@ -130,7 +126,7 @@ def test_the_product_of_compact_roots_is_a_compact_root(rng):
     assert len(roots.H) == rank(np.kron(H_W, H_S))
 
 
-@given(generators)
+@given(offsets, generators)
 def test_remark_1_2_the_projection_does_not_depend_on_the_matrix(kind, offset, rng):
     hypothesis, H, y = draw(rng, kind, offset)
     Q = rotation(rng, len(H)) * rng.uniform(0.2, 5, len(H))
@@ -139,13 +135,18 @@ def test_remark_1_2_the_projection_does_not_depend_on_the_matrix(kind, offset, r
         assert agreement(same.canonical(), Hypothesis(inverse @ H, inverse @ y)) == [True] * 4
 
 
-@given(generators)
+@given(offsets, generators)
 def test_remark_1_4_multiples_of_a_row_can_be_joined(kind, offset, rng):
     _, H, y = draw(rng, kind, offset)
     multiples = rng.standard_normal(len(H))
     joined = np.hypot(1, multiples)
     repeated = Hypothesis(np.vstack([H, multiples[:, None] * H]), np.append(y, multiples * y))
     assert agreement(repeated, Hypothesis(joined[:, None] * H, joined * y)) == [True] * 4
+
+
+def test_a_light_row_is_still_part_of_the_hypothesis():
+    found = Hypothesis([[1e9, 0], [0, 1e-9]]).compare(Hypothesis([[1e9, 0]]))
+    assert (found.same_hypothesis, found.same_ats, found.scale) == (False, False, None)
 
 
 def test_h1_and_h2():
