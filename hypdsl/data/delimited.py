@@ -8,7 +8,6 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
 
 from hypdsl.data.labels import tidy
 from hypdsl.data.layout import Grid
@@ -37,7 +36,8 @@ _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte)
 _SEPARATORS = "\t;|, "  # the first wins a tie; a space stands for any run of spaces and tabs
 _FOREIGN_SEPARATOR = re.compile(r"[\t;|]|(?<![0-9]),|,(?![0-9])")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
-_SAMPLED_LINES = 200
+_SAMPLED_TEXT = 10_000  # characters
+_FEWEST_LINES = 20
 
 
 def read(content: bytes, notes: list[str]) -> Grid:
@@ -53,7 +53,7 @@ def read(content: bytes, notes: list[str]) -> Grid:
     if lines and (declared := re.fullmatch(r'"?sep=([^"\n])"?\s*', lines[0])):  # Excel's convention
         lines[0], separator = "\n", declared[1]
     else:
-        sample = list(islice(filter(str.strip, lines), _SAMPLED_LINES))
+        sample = list(filter(str.strip, lines[: max(_FEWEST_LINES, text.count("\n", 0, _SAMPLED_TEXT))]))
         separator = _separator([line for line in sample if line[0] != "#"] or sample)
     rows, numbers, broken = [], [], []
     last, trim = 0, str.strip if text.isascii() else tidy
@@ -90,14 +90,14 @@ def _decoded(content: bytes, notes: list[str]) -> str:
 
 def _code_page(content: bytes) -> str:
     """A detector goes astray on a few accents among numbers, so it is asked only about foreign words."""
-    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content):
-        return "cp1252"
     escaped = content.decode(errors="surrogateescape")
-    if len(re.findall("[\udc80-\udcff]", escaped)) < len(re.findall("[\x80-\ud7ff]", escaped)) / 4:
-        return "cp1252"  # UTF-8 but for a few bytes
+    mostly_utf8 = len(re.findall("[\udc80-\udcff]", escaped)) <= len(re.findall("[\x80-\ud7ff]", escaped))
+    if mostly_utf8 or not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content):
+        return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(content, cp_isolation=["cp1252", *_CODE_PAGES]).best()
+    words = dict.fromkeys(word for word in re.split(rb"[\s,;]", content) if not word.isascii())
+    best = from_bytes(b" ".join(words), cp_isolation=["cp1252", *_CODE_PAGES]).best()
     return best.encoding if best else "cp1252"
 
 

@@ -42,7 +42,7 @@ def column(native: Any) -> pd.Series[Any]:
         return pd.Series(pd.Categorical(series.to_list(), list(dtype.categories), ordered=True))
     # Only Arrow's categories have an order of their own. Those of Polars are in the order of first use.
     if dtype == nw.Categorical and series.implementation.is_pyarrow():
-        return pd.Series(series.to_pandas())
+        return pd.Series(series.to_native().to_pandas())
     if dtype.is_float() or dtype == nw.String or (dtype.is_integer() and not series.null_count()):
         return pd.Series(series.to_numpy(), dtype=object if dtype == nw.String else None)
     return pd.Series(series.to_list(), dtype=object)

@@ -81,8 +81,8 @@ def _has_values(row: Row) -> bool:
 def _header(grid: Grid, filled: list[int], notes: list[str]) -> tuple[int, Row]:
     """The first row that is as wide as the table, and is not a title set apart from it."""
     rows, sample = grid.rows, filled[:_SAMPLED_ROWS]
-    extents = Counter(_extent(rows[place]) for place in sample[len(sample) // 2 :])
-    width = max(extents, key=lambda extent: (extents[extent], extent))
+    extents = Counter(_extent(rows[place]) for place in sample if _filled(rows[place]) > 1)
+    width = max(extents, key=lambda extent: (extents[extent], extent), default=1)
     margin = min(next(i for i, cell in enumerate(rows[place]) if cell) for place in sample)
     full = [p for p in sample if _extent(rows[p]) >= width and 2 * _filled(rows[p]) >= width - margin]
     start = full[0] if full else sample[0]

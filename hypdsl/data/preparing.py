@@ -59,7 +59,7 @@ def prepare(
         rows = reader.complete_rows()
         crossed = [levels[rows].factor(name, limits.CELLS, reader.notes) for name, levels in times.items()]
         between = {each.name: values(rows) for each, values in pending.items()}
-        grid = repeated.arrange(reader, rows, ids[rows], crossed, between)
+        grid = repeated.arrange(reader, rows, ids, crossed, between)
         matrix, rows = responses.at(grid.ravel()).reshape(len(grid), -1), grid[:, 0]
         axes = tuple(factor.axis for factor in crossed)
     else:

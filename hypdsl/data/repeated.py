@@ -28,10 +28,10 @@ def check_one_row_each(subject: str, ids: Levels) -> None:
 
 
 def arrange(
-    reader: Reader, rows: Rows, ids: Levels, within: Sequence[Factor], between: Mapping[str, Values]
+    reader: Reader, rows: Rows, everyone: Levels, within: Sequence[Factor], between: Mapping[str, Values]
 ) -> Array:
-    """The table's row for each complete subject and each cell. All columns come cut down to `rows`."""
-    places = np.arange(reader.size)[rows]
+    """The table's row for each complete subject and cell. The factors and covariates are of `rows`."""
+    places, ids = np.arange(reader.size)[rows], everyone[rows]
     axes = [factor.axis for factor in within]
     size = prod(map(len, axes))
     limits.CELLS.check(size, "The grid of within factors")
@@ -73,11 +73,8 @@ def arrange(
         )
     if shared:
         reader.notes.append(shared)
-    # A subject whose every row has a missing value is lost too.
-    lost = [called(row) for row in first[~complete]] + [
-        ids.labels[i] for i in np.flatnonzero(ids.counts == 0).tolist()
-    ]
-    if not complete.all():
+    vanished = np.flatnonzero((everyone.counts > 0) & (ids.counts == 0))
+    if lost := [ids.labels[code] for code in np.append(ids.codes[first[~complete]], vanished).tolist()]:
         reader.notes.append(
             f"Dropped {count(len(lost), 'incomplete subject')}, with measurements missing: {listing(lost)}."
         )

@@ -90,7 +90,8 @@ class Table(ABC):
     def unknown(self, name: str) -> DataError:
         known = [quoted(each) for each in self.names()[:50_000]]
         present = f"The data have {listing(known, 12)}." if known else "The data have no columns."
-        return DataError(f"There is no column called {quoted(name)}.", suggestion(name, known) + present)
+        fix = " ".join([suggestion(name, known) + present, *self.notes])  # a file's header may be misjudged
+        return DataError(f"There is no column called {quoted(name)}.", fix)
 
     def row(self, place: int) -> str:
         """A row as its owner would look it up."""
@@ -167,10 +168,10 @@ class _Variables(Table):
         self._indexed = ""
 
     def names(self) -> list[str]:
-        return [name for name in self._vectors() if not name.startswith("_") and name != "In"]
-
-    def _vectors(self) -> list[str]:
-        return [label(key) for key, value in self._variables.items() if _is_vector(value)]
+        names = [label(key) for key, value in self._variables.items() if _is_vector(value)]
+        if "_ih" in self._variables:  # IPython keeps its history among the user's variables
+            return [name for name in names if not name.startswith("_") and name != "In"]
+        return names
 
     def _value(self, name: str) -> object:
         if name in self._variables:
@@ -193,10 +194,9 @@ class _Variables(Table):
         found = _columns(name, value)
         self._first = self._first or (name, len(found))
         if len(found) != self._first[1]:
-            turned = " Rows are subjects: transpose it if they are its columns." * (found.ndim == 2)
             raise DataError(
                 f"{name} has {count(len(found), 'row')}, but {self._first[0]} has {self._first[1]:,}.",
-                f"Give each variable one entry for each row.{turned}",
+                "Give each variable one row for each subject; transpose an array that has them as columns.",
             )
         if isinstance(value, pd.Series | pd.DataFrame):
             self._check_index(name, value.index)
@@ -213,7 +213,7 @@ class _Variables(Table):
             )
 
     def matching(self, pieces: Sequence[str], without: Collection[str]) -> pd.DataFrame:
-        names = pd.Index(self._vectors() if pieces[0].startswith("_") else self.names(), dtype=object)
+        names = pd.Index(self.names(), dtype=object)
         found = {name: self._find(name) for name in names[_matches(names, pieces, without)]}
         return pd.DataFrame({name: each.array for name, each in found.items() if each.ndim == 1})
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import comb
 from typing import Any
@@ -12,7 +13,6 @@ from hypdsl.data.variables import Variable, variable
 from hypdsl.errors import DataError, Span, pointing_at
 
 _OPERATORS = ("+", "-", "*", "/", ":", "**")
-_FIRST_ALIAS = 0x4E00  # the start of a long run of letters
 _ARITHMETIC = "Put arithmetic inside I(), as in I(x**2) or I(a - b)."
 
 
@@ -30,11 +30,15 @@ def expand(tokens: Tokens) -> Terms:
     from patsy.parse_formula import parse_formula
 
     span = span_of(tokens)
-    skeleton, variables = _skeleton(tokens)
+    skeleton, variables, origins = _skeleton(tokens)
+
+    def locate(origin: Any) -> Span:
+        return origins[int(origin.start)].through(origins[int(origin.end) - 1])
+
     try:
-        expanded = _evaluate(parse_formula(skeleton).args[0], span)
+        expanded = _evaluate(parse_formula(skeleton).args[0], locate)
     except PatsyError as error:
-        place = _span(error.origin, span) if error.origin else span
+        place = locate(error.origin) if error.origin else span
         if "noun" in error.message or "operator" in error.message:
             raise DataError(
                 "A term or an operator is missing here.", "Write it as in a + b * c.", place
@@ -45,33 +49,27 @@ def expand(tokens: Tokens) -> Terms:
     return Terms(products, expanded.intercept or (False if expanded.intercept_removed else None), span)
 
 
-def _span(origin: Any, side: Span) -> Span:
-    return Span(side.source, side.start + origin.start - 1, side.start + origin.end - 1)
-
-
-def _skeleton(tokens: Tokens) -> tuple[str, dict[str, Variable]]:
-    """The text after a ~, with one letter in place of each variable and everything else where it was."""
-    span = span_of(tokens)
-    letters = [" "] * len(span.text)
+def _skeleton(tokens: Tokens) -> tuple[str, dict[str, Variable], list[Span]]:
+    """The text for patsy, with an alias for each variable; the variables; each character's origin."""
+    words, origins = ["~"], [span_of(tokens)] * 2
     aliases: dict[Variable, str] = {}
-    start = operands = 0
+    start = operators = 0
     while start < len(tokens):
         first, end = tokens[start], start + 1
-        text = first.mark
-        if text not in (*_OPERATORS, "(", ")"):
+        word = first.mark
+        if word not in (*_OPERATORS, "(", ")"):
             while end < len(tokens) and not _ends_operand(tokens, start, end):
                 end += 1
             if end == start + 1 and first.kind == "number":
-                text = first.value
+                word = first.value
             else:
-                text = aliases.setdefault(variable(tokens[start:end]), chr(_FIRST_ALIAS + len(aliases)))
-        operands += first.mark in _OPERATORS
-        if operands > limits.FORMULA_TERMS.most:
-            limits.FORMULA_TERMS.check(sum(token.mark in _OPERATORS for token in tokens) + 1, "The formula")
-        place = first.span.start - span.start
-        letters[place : place + len(text)] = text
+                word = aliases.setdefault(variable(tokens[start:end]), f"v{len(aliases)}")
+        operators += word in _OPERATORS
+        words.append(word)
+        origins += [span_of(tokens[start:end])] * (len(word) + 1)
         start = end
-    return "~" + "".join(letters), {alias: found for found, alias in aliases.items()}
+    limits.FORMULA_TERMS.check(operators + 1, "The formula")
+    return " ".join(words), {alias: found for found, alias in aliases.items()}, origins
 
 
 def _ends_operand(tokens: Tokens, start: int, place: int) -> bool:
@@ -85,7 +83,7 @@ def _ends_operand(tokens: Tokens, start: int, place: int) -> bool:
     return token.depth < depth or (token.depth == depth and token.mark in _OPERATORS)
 
 
-def _evaluate(root: Any, side: Span) -> Any:
+def _evaluate(root: Any, locate: Callable[[Any], Span]) -> Any:
     """patsy's own rules, node by node, so that each is checked first and a long sum needs no recursion."""
     from patsy.desc import Evaluator
 
@@ -96,7 +94,7 @@ def _evaluate(root: Any, side: Span) -> Any:
     for node in nodes:
         nodes.extend(node.args[:1] if node.type == "**" else node.args)
     for node in reversed(nodes):
-        with pointing_at(_span(node.origin, side)):
+        with pointing_at(locate(node.origin)):
             if len(node.args) == 2:
                 _check(node, *(getattr(values.get(id(child)), "terms", ()) for child in node.args))
             value = values[id(node)] = rules._evaluators[node.type, len(node.args)](operands, node)
