@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 from hypdsl.errors import OptionError, Span, pointing_at
@@ -69,7 +70,7 @@ def of_magic(analysis: str, line: str, body: str = "") -> Call:
     """The formula is the one run of words that no option takes, exactly as it was typed."""
     words = split(line)
     loose, options = read(words, MAGICS[analysis])
-    for before, word in zip(loose, loose[1:], strict=False):
+    for before, word in pairwise(loose):
         if line[before.end : word.start].strip():
             raise OptionError(
                 "This belongs neither to the formula nor to an option.",
@@ -84,7 +85,7 @@ def of_magic(analysis: str, line: str, body: str = "") -> Call:
 
 
 def split(line: str) -> list[Span]:
-    """The words up to a comment. Quotes and backticks hold a word together, and a backslash is a plain character."""
+    """The words up to a comment. Quotes hold a word together, and a backslash is a plain character."""
     words = []
     for match in _WORD.finditer(line):
         if match.group().startswith("#"):

@@ -17,7 +17,7 @@ QUOTED = r"""(?:"[^"]*"|'[^']*'|`[^`]*`)"""
 
 @dataclass(frozen=True)
 class Option:
-    """A flag if it has no `placeholder`. Its value goes to the test as the argument `keyword`, if it has one."""
+    """A flag if it has no `placeholder`. `keyword` is the test's argument that takes its value, if any."""
 
     name: str
     placeholder: str

@@ -28,20 +28,10 @@ def equations(result: Result) -> int:
     return 0 if isinstance(result.hypothesis, str) else result.hypothesis._rows
 
 
-def corner(hypothesis: Hypothesis, most_rows: int, most_columns: int) -> tuple[Array, Array, Array]:
-    """The first rows of H, the columns that they are cut to, and their y. Columns in use come first."""
-    places = ((block, row) for block in hypothesis._blocks for row in range(block.operator.shape[0]))
-    first = list(islice(places, most_rows))
-    rows = [block.operator.row(row) for block, row in first]
-    columns = np.arange(min(hypothesis._columns, most_columns))
-    if hypothesis._columns > most_columns:
-        used = np.unique(np.concatenate([np.sort(where)[:most_columns] for where, _ in rows]))
-        columns = used[:most_columns] if len(used) else columns
-    entries = np.zeros((len(rows), len(columns)))
-    for entry, (where, values) in zip(entries, rows, strict=True):
-        kept = np.isin(where, columns)
-        entry[np.searchsorted(columns, where[kept])] = values[kept]
-    return entries, columns, np.array([block.y[row] for block, row in first])
+def first_rows(hypothesis: Hypothesis, most: int) -> list[tuple[Array, Array, float]]:
+    """The columns, the values and y of each, without writing H out."""
+    places = ((block, row) for block in hypothesis._blocks for row in range(len(block.y)))
+    return [(*block.operator.row(row), float(block.y[row])) for block, row in islice(places, most)]
 
 
 def heaviest(found: Scores, most: int) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
@@ -13,15 +14,13 @@ if TYPE_CHECKING:
     from hypdsl.report import Report
     from hypdsl.results import Result
 
-_GREEK = dict(
-    zip(
-        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ",
-        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi "
-        "chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega".split(),
-        strict=True,
-    )
-)
+# The Greek letters that LaTeX has a command for. Unicode spells lambda without its b.
+_GREEK = {
+    c: (str.lower if c.islower() else str.title)(unicodedata.name(c).split()[-1].replace("MDA", "MBDA"))
+    for c in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
+}
 _MATH = _GREEK | {"×": "times", "⊗": "otimes", "≤": "le", "≥": "ge", "≈": "approx", "⊥": "perp", "·": "cdot"}
+_MINUS = re.compile(r"(?<!\w)-")
 _ESCAPES = str.maketrans(
     {c: f"\\{c}" for c in "&%$#_{}"}
     | {c: f"{{{c}}}" for c in "[]*"}  # after \\ or a rule, these would be read as arguments
@@ -51,8 +50,7 @@ def of_report(report: Report) -> str:
     remarks = _method(results)
     if report._type is not None:
         remarks.append(f"Type {report._type} tests")
-    if report._adjust != "none":
-        remarks.append(f"{sentences.ADJUSTMENTS[report._adjust]} adjustment of p")
+    remarks += sentences.adjustment(report._adjust)
     table = tables.summary(results, report._type is not None, report._residual)
     return _tabular(table, [*remarks, *views.notes_of(report)])
 
@@ -63,7 +61,7 @@ def _method(results: Sequence[Result]) -> list[str]:
 
 def _tabular(table: Table, remarks: Iterable[str]) -> str:
     def row(cells: Sequence[str]) -> str:
-        escaped = (_escaped(c if i < table.words else _with_minus(c)) for i, c in enumerate(cells))
+        escaped = (_escaped(c if i < table.words else _MINUS.sub("−", c)) for i, c in enumerate(cells))
         return " & ".join(escaped) + r" \\"
 
     lines = [
@@ -77,12 +75,6 @@ def _tabular(table: Table, remarks: Iterable[str]) -> str:
         r"\end{tabular}",
     ]
     return "\n".join(lines) + "\n"
-
-
-def _with_minus(number: str) -> str:
-    return " ".join(
-        word.replace("-", "−", 1) if word.lstrip("[").startswith("-") else word for word in number.split(" ")
-    )
 
 
 def _escaped(text: str) -> str:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from hypdsl.algebra.hypothesis import Hypothesis
     from hypdsl.results import Result
 
-ADJUSTMENTS = {"holm": "Holm", "bonferroni": "Bonferroni", "bh": "Benjamini–Hochberg"}
+_ADJUSTMENTS = {"holm": "Holm", "bonferroni": "Bonferroni", "bh": "Benjamini–Hochberg"}
 _METHODS = {
     "wild": "wild bootstrap",
     "parametric": "parametric bootstrap",
@@ -53,6 +53,10 @@ def method(result: Result) -> str:
         return f"{name}, all {count(result.n_resamples, 'arrangement')}"
     seed = "your generator" if result.seed is None else f"seed {result.seed}"
     return f"{name}, B = {result.n_resamples:,}, {seed}"
+
+
+def adjustment(name: str) -> list[str]:
+    return [] if name == "none" else [f"{_ADJUSTMENTS[name]} adjustment"]
 
 
 def particulars(result: Result) -> list[str]:

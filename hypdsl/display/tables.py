@@ -9,10 +9,11 @@ import numpy as np
 
 from hypdsl.display import numbers, sentences
 from hypdsl.display.document import Table, clipped
-from hypdsl.display.excerpts import corner, equations, heaviest, name_of
+from hypdsl.display.excerpts import equations, first_rows, heaviest, name_of
 from hypdsl.evidence import Estimates, Means, Scores, Source
-from hypdsl.language.printing import parameter_name
+from hypdsl.language.printing import parameter_name, row_name
 from hypdsl.language.stated import stated
+from hypdsl.numerics import magnitude, without_noise
 from hypdsl.space import levels_at
 from hypdsl.wording import count
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from hypdsl.results import Result
 
 _ROWS = 10
+_COLUMNS = 16
 _NAME = 110
 
 
@@ -80,15 +82,26 @@ def weights(found: Scores) -> Table:
     return Table("Variables that weigh most", ("Variable", *header), rows, footer=footer)
 
 
-def matrix(title: str, hypothesis: Hypothesis, target: str) -> Table:
-    found = stated(hypothesis)
-    entries, columns, y = corner(found, 16, 16)
-    if len(columns) < found._columns:  # a few columns of a wide matrix would look like all of an equation
-        rows = [(clipped(found._row_name(i), _NAME), numbers.coefficient(v)) for i, v in enumerate(y[:5])]
-        return Table(title, ("Row", target), rows, footer=_rest(found._rows, len(rows)))
-    names = [clipped(parameter_name(found._space, found._parameter, int(c)), 40) for c in columns]
-    cells = [list(map(numbers.coefficient, row)) for row in np.column_stack([entries, y])]
-    return Table(title, (*names, target), cells, 0, _rest(found._rows, len(cells)))
+def matrix(title: str, hypothesis: Hypothesis, reduced: bool = False) -> Table:
+    """A `reduced` matrix was computed, not written: its rounding error is not worth showing."""
+    found, target = stated(hypothesis), "ỹ" if reduced else "y"
+    space, parameter = found._space, found._parameter
+    rows: list[Sequence[str]] = []
+    for columns, values, y in first_rows(found, 16 if found._columns <= _COLUMNS else 5):
+        if reduced:
+            values = without_noise(values, magnitude(values))
+        if found._columns <= _COLUMNS:
+            cells = list(map(numbers.coefficient, np.bincount(columns, values, found._columns)))
+        else:
+            distinct, places = np.unique(values, return_inverse=True)
+            rounded = np.array([float(numbers.coefficient(value)) for value in distinct])[places]
+            cells = [clipped(row_name(space, parameter, columns, rounded if reduced else values), _NAME)]
+        rows.append([*cells, numbers.coefficient(y)])
+    footer = _rest(found._rows, len(rows))
+    if found._columns > _COLUMNS:
+        return Table(title, ("Row", target), rows, 1, footer)
+    names = [clipped(parameter_name(space, parameter, column), 40) for column in range(found._columns)]
+    return Table(title, (*names, target), rows, 0, footer)
 
 
 def summary(results: Sequence[Result], terms: bool = False, residual: Source | None = None) -> Table:
@@ -126,20 +139,15 @@ def _naming(result: Result, terms: bool) -> dict[str, str]:
 
 
 def _single_estimates(results: Sequence[Result]) -> list[dict[str, str]]:
-    found = [
-        (
-            result,
-            result._evidence.estimates() if equations(result) == 1 and result._evidence.estimates else None,
-        )
-        for result in results
-    ]
-    values = [(e.estimate[0], e.lower[0], e.upper[0]) for _, e in found if e]
-    cells = iter(numbers.measured(values, [e.se[0] for _, e in found if e]))
-    records = []
-    for result, single in found:
-        row = next(cells) if single else None
-        records.append({"Estimate": row[0], interval(result._confidence): _range(*row[1:])} if row else {})
-    return records
+    """The estimate of each hypothesis that is a single equation."""
+    found = {r: r._evidence.estimates() for r in results if equations(r) == 1 and r._evidence.estimates}
+    values = [(e.estimate[0], e.lower[0], e.upper[0]) for e in found.values()]
+    cells = numbers.measured(values, [e.se[0] for e in found.values()])
+    records = {
+        result: {"Estimate": estimate, interval(result._confidence): _range(lower, upper)}
+        for result, (estimate, lower, upper) in zip(found, cells, strict=True)
+    }
+    return [records.get(result, {}) for result in results]
 
 
 def _testing(result: Result, symbol: str, with_df: bool) -> dict[str, str]:

@@ -33,17 +33,14 @@ def of_result(result: Result) -> View:
     )
     details = _means([result])
     if not isinstance(result.hypothesis, str):
-        details.append(View("Hypothesis matrix", tables=[tables.matrix("", result.hypothesis, "y")]))
+        details.append(View("Hypothesis matrix", tables=[tables.matrix("", result.hypothesis)]))
     notes = [*result.notes, *view.notes]
     return replace(view, lines=lines, notes=notes, plot=partial(plots.picture, [result]), details=details)
 
 
 def of_report(report: Report) -> View:
     results, terms = list(report), report._type is not None
-    adjusted = []
-    if report._adjust != "none":
-        name = sentences.ADJUSTMENTS[report._adjust]
-        adjusted = [f"{name} adjustment of p for {count(len(results), 'test')}"]
+    adjusted = sentences.adjustment(report._adjust)
     if len(results) == 1 and not terms:
         view = of_result(results[0])
         return replace(view, lines=[*view.lines, *adjusted], notes=_distinct([*report.notes, *view.notes]))
@@ -68,7 +65,7 @@ def of_report(report: Report) -> View:
 
 def of_hypothesis(hypothesis: Hypothesis) -> View:
     found = stated(hypothesis)
-    shown, notes = [tables.matrix("H and y", found, "y")], list(found._notes)
+    shown, notes = [tables.matrix("H and y", found)], list(found._notes)
     size = f"H is {found._rows:,} × {found._columns:,}"
     try:
         companion = hypothesis.companion()
@@ -76,7 +73,7 @@ def of_hypothesis(hypothesis: Hypothesis) -> View:
         notes.append(reason(error))
     else:
         size += f", of rank {companion._rows:,}"
-        shown.append(tables.matrix("Companion: the fewest rows with the same ATS", companion, "ỹ"))
+        shown.append(tables.matrix("Companion: the fewest rows with the same ATS", companion, reduced=True))
     label = "" if found._label == found._text else found._label or ""
     return View(clipped(found._text, _HEADING), label, lines=[size], notes=notes, tables=shown)
 

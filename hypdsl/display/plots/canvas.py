@@ -20,7 +20,6 @@ from hypdsl.display.document import clipped, printable
 from hypdsl.numerics import Array
 
 INK = "#7d7d7d"
-FAINT = "#80808040"
 COLOURS = ("#3d8fd1", "#e07b39", "#3aa17e", "#c8649d", "#9a7fd6", "#b59a1f", "#4fb3bf", "#d9534f")
 WIDTH, HEIGHT = 4.6, 2.5  # inches
 _POINTS = 1_500
@@ -53,7 +52,7 @@ class Canvas(Figure):
 
 
 def style() -> AbstractContextManager[None]:
-    settings: dict[Any, Any] = {
+    settings: Any = {
         "font.family": list(_fonts()),
         "font.size": 8.5,
         "text.parse_math": False,
@@ -82,7 +81,7 @@ def canvas(panels: int = 1, width: float = WIDTH, height: float = HEIGHT) -> tup
 
 
 def legible(name: str, most: int = 40) -> str:
-    """Characters that no font has are spelled as escapes: empty boxes would make all such levels look alike."""
+    """Characters that no font has are spelled as escapes, as empty boxes would all look alike."""
     text = printable(name)
     if not text.isascii():
         text = "".join(c if _has_glyph(c) else ascii(c)[1:-1] for c in text)
@@ -147,5 +146,5 @@ def _fonts() -> tuple[str, ...]:
 
 @cache
 def _has_glyph(character: str) -> bool:
-    paths = (font_manager.findfont(font_manager.FontProperties([name])) for name in _fonts())
+    paths = (font_manager.findfont(font_manager.FontProperties(family=[name])) for name in _fonts())
     return any(font_manager.get_font(path).get_char_index(ord(character)) for path in paths)

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.image import AxesImage
 
-from hypdsl.display.excerpts import corner
+from hypdsl.algebra.hypothesis import Hypothesis
+from hypdsl.display.excerpts import first_rows
 from hypdsl.display.plots import canvas as c
 from hypdsl.display.sentences import weighs_rows
 from hypdsl.language.printing import parameter_name
@@ -24,6 +25,7 @@ _SIGNED = LinearSegmentedColormap.from_list(
     255,
 )
 _GROUPS = 4
+_ROWS, _COLUMNS = 60, 120
 
 
 def matrix(results: Sequence[Result]) -> c.Canvas:
@@ -33,10 +35,10 @@ def matrix(results: Sequence[Result]) -> c.Canvas:
     keeps_weights = weighs_rows(result) and result._matrix == "written"
     reduced = written.companion() if keeps_weights else written.canonical()
     figure, plots = c.canvas(2, 5.6)
-    height = min(written._rows, 60)
+    height = min(written._rows, _ROWS)
     names = "H as written", f"L, {'companion' if keeps_weights else 'canonical'}"
     for axes, name, hypothesis in zip(plots, names, (written, reduced), strict=True):
-        entries, columns, _ = corner(hypothesis, 60, 120)
+        entries, columns = _corner(hypothesis)
         _heat(axes, entries, np.abs(entries).max(), 2.6)
         shape = hypothesis._rows, hypothesis._columns
         cut = "" if entries.shape == shape else f"\n{len(entries)} × {len(columns)} shown"
@@ -68,6 +70,19 @@ def covariance(results: Sequence[Result]) -> c.Canvas:
     )
     figure.suptitle(c.caption("Correlations" if found.parameter == "R" else "Covariances", *cut), wrap=True)
     return figure
+
+
+def _corner(hypothesis: Hypothesis) -> tuple[Array, Array]:
+    """The first rows, and the columns that they are cut to: of a wide matrix, the first that are in use."""
+    rows = first_rows(hypothesis, _ROWS)
+    columns = np.arange(min(hypothesis._columns, _COLUMNS))
+    if hypothesis._columns > _COLUMNS:
+        columns = np.unique(np.concatenate([columns[:1], *(where for where, _, _ in rows)]))[:_COLUMNS]
+    entries = np.zeros((len(rows), len(columns)))
+    for entry, (where, values, _) in zip(entries, rows, strict=True):
+        kept = np.isin(where, columns)
+        entry[np.searchsorted(columns, where[kept])] = values[kept]
+    return entries, columns
 
 
 def _heat(axes: Axes, entries: Array, size: float, inches: float) -> AxesImage:
