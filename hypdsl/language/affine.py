@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import prod
 
@@ -108,8 +108,8 @@ def mapped(x: Affine, dimensions: Sequence[Dimension], head: Operator, tail: Ope
     return Affine(tuple(dimensions), offset, operator, x.theta_rows)
 
 
-def mapped_by_dimension(
-    x: Affine, dimensions: Sequence[Dimension], maps: dict[Dimension, Operator]
+def _mapped_by_dimension(
+    x: Affine, dimensions: Sequence[Dimension], maps: Mapping[Dimension, Operator]
 ) -> Affine:
     head = kron(*(operator for dimension, operator in maps.items() if not dimension.inner))
     tail = kron(*(operator for dimension, operator in maps.items() if dimension.inner))
@@ -211,4 +211,4 @@ def _spread(x: Affine, target: Affine) -> Affine | None:
     if x.dimensions != tuple(dimension for dimension in target.dimensions if dimension in x.dimensions):
         return None
     maps = {d: Identity(d.size) if d in x.dimensions else Ones(d.size, 1) for d in target.dimensions}
-    return mapped_by_dimension(x, target.dimensions, maps)
+    return _mapped_by_dimension(x, target.dimensions, maps)

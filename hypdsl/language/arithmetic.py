@@ -124,9 +124,11 @@ def times(a: Value, b: Value) -> Value:
     for number, other in ((a, b), (b, a)):
         if isinstance(number, Affine) and number.is_number:
             return scaled(other, float(number.offset[0]))
-    raise LanguageError(
-        "One side of * must be a single number.", "For a matrix product or a weighted sum, write @."
-    )
+    if isinstance(a, Unsized) or isinstance(b, Unsized):
+        fix = "For an unknown multiple of I, write spherical(V); of I and J, compound_symmetry(V)."
+    else:
+        fix = "For a matrix product or a weighted sum, write @."
+    raise LanguageError("One side of this product must be a single number.", fix)
 
 
 def divide(a: Value, b: Value) -> Value:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
@@ -26,6 +27,9 @@ class Numbered(Sequence[str]):
         found = range(1, self.size + 1)[index]
         return str(found) if isinstance(found, int) else [str(number) for number in found]
 
+    def __contains__(self, level: object) -> bool:
+        return bool(re.fullmatch("[1-9][0-9]{0,18}", str(level))) and int(str(level)) <= self.size
+
 
 @dataclass(frozen=True)
 class _Crossed(Sequence[str]):
@@ -40,6 +44,11 @@ class _Crossed(Sequence[str]):
 
 def numbered(name: str, size: int) -> Axis:
     return Axis(name, Numbered(size))
+
+
+def all_axes(space: Space) -> tuple[Axis, ...]:
+    """The axes of mu."""
+    return (*space.between, *space.inner)
 
 
 def variable_axis(space: Space) -> Axis:

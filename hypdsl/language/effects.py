@@ -14,6 +14,7 @@ from hypdsl.algebra.hypothesis import Block
 from hypdsl.algebra.kronecker import kron
 from hypdsl.errors import LanguageError, Span, pointing_at
 from hypdsl.language import affine
+from hypdsl.language.axes import all_axes
 from hypdsl.language.indexing import choices_of, find_factor, find_name, item_of
 from hypdsl.language.names import AVERAGE, KEEP, Choice, choice_text, factor_text
 from hypdsl.language.references import as_factor_hint, means_at, over_theta, rows_for
@@ -30,10 +31,6 @@ class _Term:
     compared: frozenset[int]  # places among the axes
     covariates: frozenset[str]
     fixed: dict[int, Choice]
-
-
-def _axes(space: Space) -> tuple[Axis, ...]:
-    return (*space.between, *space.inner)
 
 
 def effect(space: Space, names: Sequence[str]) -> Stated:
@@ -61,7 +58,7 @@ def no_effect(node: Node, scope: Scope) -> tuple[Block, Equation]:
 
 def pairwise(node: Node, scope: Scope) -> Iterator[tuple[str, Block, Equation]]:
     """The label, the rows and the equation of each pair of levels."""
-    term, axes = _written_term(node, scope), _axes(scope.space)
+    term, axes = _written_term(node, scope), all_axes(scope.space)
     if term.covariates or len(term.names) > 1:
         raise LanguageError(
             "pairwise compares the levels of one factor.",
@@ -94,10 +91,10 @@ def _written_term(node: Node, scope: Scope) -> _Term:
         if item.axis and find_name(item.axis.name, _covariates(scope.space)) is not None:
             raise LanguageError(
                 f"{item.axis.name} is numeric, and at takes the level of a factor.",
-                f"Means are taken at the mean of each covariate. To make it a factor, write C({item.axis.text}).",
+                f"Means are taken at its mean. If it is a factor, write C({item.axis.text}) in the formula.",
                 item.axis.span,
             )
-    fixed = choices_of(items, _axes(scope.space), scope)
+    fixed = choices_of(items, all_axes(scope.space), scope)
     return _term([(part.name, part.span) for part in factors.parts], fixed, scope.space)
 
 
@@ -106,7 +103,7 @@ def _covariates(space: Space) -> list[str]:
 
 
 def _term(written: Sequence[tuple[str, Span | None]], fixed: dict[int, Choice], space: Space) -> _Term:
-    axes = _axes(space)
+    axes = all_axes(space)
     factors, covariates = [axis.name for axis in axes], _covariates(space)
     known = [*factors, *covariates]
     places: list[int] = []
@@ -136,7 +133,7 @@ def _choices(term: _Term, space: Space) -> list[Choice]:
     """Factors that are not named are averaged over, and every response is kept."""
     averaged = len(space.between) + len(space.within)
     return [
-        term.fixed.get(place, AVERAGE if place < averaged else KEEP) for place in range(len(_axes(space)))
+        term.fixed.get(place, AVERAGE if place < averaged else KEEP) for place in range(len(all_axes(space)))
     ]
 
 
@@ -167,7 +164,7 @@ def _not_in_model(term: _Term, needed: set[str]) -> LanguageError:
 
 
 def _no_effect(term: _Term, scope: Scope, span: Span | None) -> tuple[Block, Equation]:
-    space, axes = scope.space, _axes(scope.space)
+    space, axes = scope.space, all_axes(scope.space)
     _check_in_model(term, space)
     rows = [
         equality(len(axis)) if place in term.compared else rows_for(axis, choice)

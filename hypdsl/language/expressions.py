@@ -16,6 +16,7 @@ from hypdsl.errors import LanguageError, pointing_at
 from hypdsl.language import arithmetic, vocabulary
 from hypdsl.language.affine import Affine, constant
 from hypdsl.language.arithmetic import Unsized, Value, as_affine, has_parameters, is_single
+from hypdsl.language.axes import all_axes
 from hypdsl.language.functions import FUNCTIONS
 from hypdsl.language.indexing import DIGITS
 from hypdsl.language.names import exact_number, factor_text, level_text
@@ -194,7 +195,7 @@ def _word(node: Node, scope: Scope) -> Understood:
 def _unknown(word: Node, scope: Scope) -> LanguageError:
     name, space = word.text, scope.space
     cause = f"{name[:60]} is not a parameter or a function."
-    axes = (*space.between, *space.inner)
+    axes = all_axes(space)
     if name in vocabulary.PROPERTIES:
         cause, fix = f"{name}() is a whole statement.", f"Write it alone, without =: {name}(...)."
     elif name in vocabulary.FUNCTIONS:
@@ -202,7 +203,7 @@ def _unknown(word: Node, scope: Scope) -> LanguageError:
     elif any(name == slope.name for slope in space.slopes):
         fix = f"For its coefficient, write beta[{name}]."
     elif any(name == axis.name for axis in axes):
-        fix = f"It is a factor: write no effect of {name}, no interaction A:{name}, or ... at A=a, {name}=level."
+        fix = f"It is a factor: write no effect of {name}, or no interaction A:{name} without spaces."
     elif homes := [axis for axis in axes if name.removeprefix("mu_") in axis.levels]:
         axis = homes[0]
         level = level_text(axis, axis.levels.index(name.removeprefix("mu_")))

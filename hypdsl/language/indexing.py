@@ -18,6 +18,7 @@ from hypdsl.wording import count, listing, suggestion
 
 _SPELLINGS = {"μ": "mu", "µ": "mu", "β": "beta"}
 _MARKS: dict[str, Choice] = {".": AVERAGE, "·": AVERAGE, "•": AVERAGE, ":": KEEP}
+_SEARCHED_LEVELS = 5_000  # a position on a longer axis is taken without reading all its labels
 DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 
 
@@ -114,7 +115,7 @@ def choice_of(item: Item, axis: Axis, scope: Scope, others: Sequence[Axis] = ())
                 f"The index {number} is the level {name}={axis.levels[place]}, "
                 f"not position {number} ({name}={axis.levels[number - 1]})."
             )
-        elif not axis.numeric and item.text in axis.levels:
+        elif not axis.numeric and len(axis) <= _SEARCHED_LEVELS and item.text in axis.levels:
             scope.note(
                 f"The index {number} is position {number} ({name}={axis.levels[place]}). "
                 f"For the level called {number}, write '{number}'."
@@ -135,7 +136,7 @@ def _unknown_level(item: Item, axis: Axis, others: Sequence[Axis]) -> LanguageEr
     elif homes:
         home = homes[0]
         written = f"{factor_text(home.name)}={level_text(home, home.levels.index(item.text))}"
-        fix = f"It is a level of {home.name}: write {written}. The axes are {listing([a.name for a in others])}."
+        fix = f"It is a level of {home.name}: write {written}."
     elif item.position is None:
         fix = suggestion(item.text, axis.levels) + fix
     elif axis.numeric:

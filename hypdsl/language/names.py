@@ -45,9 +45,9 @@ def choice_text(axis: Axis, choice: Choice) -> str:
 def reference_text(symbol: str, axes: Sequence[Axis], choices: Sequence[Choice]) -> str:
     """`mu[OJ, .]`, or `mu3` where the levels have no names."""
     items = [choice_text(axis, choice) for axis, choice in zip(axes, choices, strict=False)]
-    if len(items) == 1 and isinstance(axes[0].levels, Numbered) and items[0].isdigit():
-        if len(axes) == 1 or len(items[0]) == 1:
-            return symbol + items[0]
+    is_position = len(items) == 1 and isinstance(axes[0].levels, Numbered) and items[0].isdigit()
+    if is_position and (len(axes) == 1 or len(items[0]) == 1):
+        return symbol + items[0]
     return f"{symbol}[{', '.join(items)}]" if items else symbol
 
 

@@ -15,7 +15,7 @@ from hypdsl.algebra.rows import tidy_row
 from hypdsl.language.axes import diagonal_positions, off_diagonal_entry, slope_axis, variable_axis
 from hypdsl.language.names import AVERAGE, Choice, level_text, number_text, reference_text, short_number
 from hypdsl.numerics import CANCELLATION, Array, magnitude, without_noise
-from hypdsl.space import Parameter, Space
+from hypdsl.space import Axis, Parameter, Space
 
 __all__ = ["block_text", "equation_text", "level_text", "parameter_name", "row_name"]
 
@@ -23,6 +23,8 @@ _NAME_TERMS = 12  # in the name of a row
 _EQUATION_TERMS = 1_000
 _BLOCK_ROWS = 200
 _BLOCK_CHARACTERS = 50_000
+
+_Namer = Callable[[Sequence[Choice]], str]
 
 
 @dataclass(frozen=True)
@@ -32,8 +34,8 @@ class _Grid:
     shape: tuple[int, ...]
     positions: Array
     values: Array
-    name: Callable[[Sequence[Choice]], str]
-    summed: Callable[[Sequence[Choice]], str] | None = None  # the name of the sum over the last axis
+    name: _Namer
+    summed: _Namer | None = None  # the name of the sum over the last axis
 
 
 def parameter_name(space: Space, parameter: Parameter, column: int) -> str:
@@ -52,56 +54,50 @@ def equation_text(space: Space, parameter: Parameter, row: Array, y: float) -> s
     )
 
 
-def block_text(space: Space, parameter: Parameter, block: Block, relation: str) -> str:
-    """One equation for each row; or, if that is too long to read, the statement that takes H and y as values."""
-    operator, y, named = block.operator, block.y, space
+def block_text(space: Space, parameter: Parameter, block: Block, relation: str) -> str | None:
+    """One equation for each row, or for each vector of rows; None if that is too long to read."""
+    operator, y = block.operator, block.y
     parts = split(operator, operator.shape[1] // space.row_length(parameter))
-    if parts and isinstance(parts[1], Identity) and parts[1].n > 1 and not y.any():
-        if parameter != "R" or not parts[0].totals().any():  # R has a diagonal, which only contrasts remove
-            operator, y, named = parts[0], y[: parts[0].shape[0]], replace(space, within=(), response=None)
+    entrywise = parts and isinstance(parts[1], Identity) and parts[1].n > 1 and not y.any()
+    # A whole R has a diagonal, which only contrasts remove.
+    if parts and entrywise and (parameter != "R" or not parts[0].totals().any()):
+        operator, y, space = parts[0], y[: parts[0].shape[0]], replace(space, within=(), response=None)
+    if len(y) > _BLOCK_ROWS:
+        return None
     equations: list[str] = []
-    for index in range(len(y)) if len(y) <= _BLOCK_ROWS else ():
-        left = _combination(named, parameter, *operator.row(index), _EQUATION_TERMS)
-        if left != "0" or y[index]:
-            equations.append(f"{left} {relation} {number_text(float(y[index]))}")
+    for index, target in enumerate(y.tolist()):
+        left = _combination(space, parameter, *operator.row(index), _EQUATION_TERMS)
+        if left != "0" or target:
+            equations.append(f"{left} {relation} {number_text(target)}")
         if left.endswith(" terms)") or sum(map(len, equations)) > _BLOCK_CHARACTERS:
-            equations = []
-            break
-    if equations or not operator.nonzeros:
-        return "; ".join(equations) or "0 = 0"
-    vector = {"mu": "mu" if space.has_means else "beta", "V": "vech(V)", "R": "offdiag(R)"}[parameter]
-    return f"{{H}} @ {vector} {relation} {{y}}"
+            return None
+    return "; ".join(equations) or "0 = 0"
 
 
 def _combination(space: Space, parameter: Parameter, columns: Array, values: Array, most: int) -> str:
-    columns, values = columns[values != 0].astype(np.int64), values[values != 0]
-    grids = (
-        _mean_grids(space, columns, values)
-        if parameter == "mu"
-        else _matrix_grids(space, parameter, columns, values)
-    )
+    entries = columns[values != 0].astype(np.int64), values[values != 0]
+    grids = _mean_grids(space, *entries) if parameter == "mu" else _matrix_grids(space, parameter, *entries)
     names: list[str] = []
     found: list[float] = []
     total = 0
     for grid in grids:
-        places, weights = _terms(grid)
+        places, weights, name = _terms(grid)
         total += len(weights)
-        for place, weight in zip(places[: most - len(names)].tolist(), weights.tolist(), strict=False):
-            choices: list[Choice] = [AVERAGE if p == n else p for p, n in zip(place, grid.shape, strict=True)]
-            if grid.summed and choices[-1] == AVERAGE and abs(abs(weight) - 1) > CANCELLATION:
-                names.append(grid.summed(choices))
-                found.append(weight / grid.shape[-1])
-            else:
-                names.append(grid.name(choices))
-                found.append(weight)
+        for place in places[: most - len(names)].tolist():
+            names.append(name([AVERAGE if p == n else p for p, n in zip(place, grid.shape, strict=True)]))
+        found += weights[: most - len(found)].tolist()
     if total > most:
         shown = _NAME_TERMS // 3
         return f"{_sum_text(names[:shown], found[:shown])} + … ({total:,} terms)"
-    if len(found) > 1 and not all(short_number(weight, CANCELLATION) for weight in found):
-        whole, multiplier = tidy_row(np.array(found))
-        if not (whole % 1).any() and np.allclose(whole / multiplier, found, rtol=1e-12, atol=0):
-            return f"{number_text(1 / multiplier, CANCELLATION)} ({_sum_text(names, whole.tolist())})"
-    return _sum_text(names, found)
+    if len(found) < 2 or all(short_number(weight, CANCELLATION) for weight in found):
+        return _sum_text(names, found)
+    whole, multiplier = tidy_row(np.array(found))
+    if (whole % 1).any() or not np.allclose(whole / multiplier, found, rtol=1e-12, atol=0):
+        return _sum_text(names, found)
+    text = _sum_text(names, whole.tolist())
+    if square := 1e-3 < multiplier < 1e3 and short_number(multiplier**2, CANCELLATION / 10):
+        return f"({text})/sqrt({square})"
+    return f"{number_text(1 / multiplier)} ({text})"
 
 
 def _sum_text(names: Sequence[str], weights: Sequence[float]) -> str:
@@ -116,17 +112,15 @@ def _sum_text(names: Sequence[str], weights: Sequence[float]) -> str:
 def _mean_grids(space: Space, columns: Array, values: Array) -> Iterator[_Grid]:
     starts = np.array([0, *space.slope_starts]) * space.responses
     owners = np.searchsorted(starts, columns, side="right") - 1
-    slopes = slope_axis(space)
     for owner in np.unique(owners).tolist():
         axes = (*(space.slopes[owner - 1].axes if owner else space.between), *space.inner)
-
-        def name(choices: Sequence[Choice], owner: int = owner, axes: tuple = axes) -> str:  # type: ignore[type-arg]
-            if owner:
-                return reference_text("beta", (slopes, *axes), (owner - 1, *choices))
-            return reference_text("mu", axes, choices)
-
+        name = partial(_slope_text, space, owner - 1, axes) if owner else partial(reference_text, "mu", axes)
         own = owners == owner
         yield _Grid(tuple(map(len, axes)), columns[own] - starts[owner], values[own], name)
+
+
+def _slope_text(space: Space, slope: int, axes: Sequence[Axis], choices: Sequence[Choice]) -> str:
+    return reference_text("beta", (slope_axis(space), *axes), (slope, *choices))
 
 
 def _matrix_grids(space: Space, symbol: Parameter, columns: Array, values: Array) -> Iterator[_Grid]:
@@ -159,33 +153,32 @@ def _matrix_grids(space: Space, symbol: Parameter, columns: Array, values: Array
         yield _Grid((*groups, pairs), cell * pairs + position, values, off)
 
 
-def _terms(grid: _Grid) -> tuple[Array, Array]:
-    """The index and the weight of each term. The place after an axis's last level stands for its average."""
+def _terms(grid: _Grid) -> tuple[Array, Array, _Namer]:
+    """Each term's index and weight, and what names it. The place after an axis's last is its average."""
     if not grid.shape:
-        return np.zeros((1, 0), int), grid.values
+        return np.zeros((1, 0), int), grid.values, grid.name
     # Only the levels in use are laid out, so a short row costs little however many parameters there are.
-    used, places = zip(
-        *(np.unique(p, return_inverse=True) for p in np.unravel_index(grid.positions, grid.shape)),
-        strict=True,
-    )
+    coordinates = np.unravel_index(grid.positions, grid.shape)
+    used, places = zip(*(np.unique(own, return_inverse=True) for own in coordinates), strict=True)
     table = np.zeros([len(levels) for levels in used])
     table[places] = without_noise(grid.values, magnitude(grid.values), CANCELLATION / 10)
     complete = [axis for axis, size in enumerate(grid.shape) if 1 < size == len(used[axis])]
-    best = _averaged(table, complete, majority=False)
+    best, name, unit = _averaged(table, complete, majority=False), grid.name, 1
+    if grid.summed and table.ndim - 1 in complete and not best[..., :-1].any():
+        name, unit = grid.summed, grid.shape[-1]
     if (terms := np.count_nonzero(best)) > 2:
         other = _averaged(table, complete, majority=True)
         weights = np.abs(other[other != 0])
-        if len(weights) < terms and (terms > _NAME_TERMS or np.allclose(weights, 1)):
+        # Deviations from a mean read better as such, but mu1 + mu2 - 2 mu3 is better left as it is.
+        if len(weights) < terms and (terms > _NAME_TERMS or np.allclose(weights, unit)):
             best = other
     found = np.nonzero(best)
-    index = [
-        np.append(levels, size)[place] for levels, size, place in zip(used, grid.shape, found, strict=True)
-    ]
-    return np.column_stack(index), best[found]
+    index = [np.append(own, size)[place] for own, size, place in zip(used, grid.shape, found, strict=True)]
+    return np.column_stack(index), best[found] / unit, name
 
 
 def _averaged(table: Array, axes: Sequence[int], majority: bool) -> Array:
-    """Along each axis, move a weight that all levels share (or most of them) to a new place for the average."""
+    """Along each axis, move a weight that all or most levels share to a new place for the average."""
     for axis in reversed(axes):
         n = table.shape[axis]
         common = np.take(np.partition(table, n // 2, axis), [n // 2], axis)

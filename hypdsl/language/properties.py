@@ -42,7 +42,7 @@ def _equal(value: Value, scope: Scope) -> Affine:
     inner = [dimension.name for dimension in x.dimensions if dimension.inner]
     if outer and inner:
         scope.note(
-            f"equal() makes all {x.size:,} entries the same, across {listing(inner)} as well as {listing(outer)}. "
+            f"equal() makes all {x.size:,} entries the same, across {listing([*outer, *inner])}. "
             f"To compare along {factor_text(outer[0])} alone, write a chain with =."
         )
     rows = equality(x.size)

@@ -14,6 +14,7 @@ from hypdsl.algebra.structure import multiply
 from hypdsl.errors import LanguageError
 from hypdsl.language.affine import Affine, Dimension, mapped_last, picking, triangle
 from hypdsl.language.axes import (
+    all_axes,
     diagonal_positions,
     off_diagonal_positions,
     slope_axis,
@@ -89,13 +90,13 @@ def _selected(
 
 
 def means_at(choices: Sequence[Choice], scope: Scope) -> tuple[Affine, str]:
-    axes = (*scope.space.between, *scope.space.inner)
+    axes = all_axes(scope.space)
     return _selected(scope.space.between, choices, (), scope), reference_text("mu", axes, _trimmed(choices))
 
 
 def _means(items: list[Item], scope: Scope) -> tuple[Affine, str]:
     space = scope.space
-    axes, hint = (*space.between, *space.inner), as_factor_hint(space)
+    axes, hint = all_axes(space), as_factor_hint(space)
     if items and not axes:
         raise LanguageError(
             "This model has no groups, so it has one mean.", hint or "Write mu, without an index."
@@ -124,10 +125,11 @@ def _slopes(items: list[Item], scope: Scope) -> tuple[Affine, str]:
     chosen = choices_of(items[1:], axes, scope)
     if averaged := [axis.name for place, axis in enumerate(between) if place not in chosen]:
         scope.note(
-            f"The slope of {name} varies with {listing(averaged)}, so beta[{name}] is its unweighted average. "
+            f"The slope of {name} varies with {listing(averaged)}, so beta[{name}] is its "
+            "unweighted average. "
             f"For one level, write beta[{name}, {', '.join(level_text(axis, 0) for axis in between)}]."
         )
-    choices = _filled(dict.fromkeys(range(len(between)), AVERAGE) | chosen, len(axes))
+    choices = [chosen.get(place, AVERAGE if place < len(between) else KEEP) for place in range(len(axes))]
     shown = choices[: max(len(between), len(_trimmed(choices)))]
     text = f"beta[{', '.join([name, *map(choice_text, axes, shown)])}]"
     return _selected(between, choices, slopes, scope), text

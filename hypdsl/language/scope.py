@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +13,7 @@ from hypdsl import limits
 from hypdsl.algebra.operators import Operator, from_sparse
 from hypdsl.errors import LanguageError, OptionError
 from hypdsl.language.affine import Affine, constant
+from hypdsl.language.axes import all_axes
 from hypdsl.language.syntax import Node
 from hypdsl.numerics import finite_array
 from hypdsl.space import Parameter, Space
@@ -42,7 +44,7 @@ class Scope:
         if text not in self.notes:
             self.notes.append(text)
 
-    def lookup(self, node: Node) -> object:
+    def lookup(self, node: Node) -> Any:
         values = {} if self.values is None else self.values
         if not isinstance(values, Mapping):
             raise OptionError("values must map names to numbers or arrays.", "Pass values={'gamma': 3}.")
@@ -59,9 +61,12 @@ class Scope:
     def numbers(self, node: Node) -> Affine | Operator:
         """The number, array or sparse matrix that `{name}` stands for."""
         value = self.lookup(node)
-        if sparse.issparse(value) and len(value.shape) == 2 and min(value.shape):
-            finite_array(sparse.coo_array(value).data, node.text)
-            return from_sparse(value)
+        is_sparse: bool = sparse.issparse(value)
+        if is_sparse:
+            matrix = value.reshape(1, -1) if value.ndim == 1 else value
+            if matrix.ndim == 2 and min(matrix.shape):
+                finite_array(matrix.tocoo().data, node.text)
+                return from_sparse(matrix)
         size = getattr(value, "size", None)
         limits.HYPOTHESIS_ENTRIES.check(size if isinstance(size, int) else 0, node.text)
         array = finite_array(value, node.text)
@@ -72,11 +77,13 @@ class Scope:
         return constant(np.asarray(array))
 
     def _check_order(self, node: Node, labels: Sequence[object]) -> None:
-        """A pandas object is read by position, which is wrong if its labels are the levels in another order."""
+        """A pandas object is read by position: wrong, if its labels are the levels in another order."""
         slopes = [slope.name for slope in self.space.slopes]
-        for levels in (*(axis.levels for axis in (*self.space.between, *self.space.inner)), slopes):
+        for levels in (*(axis.levels for axis in all_axes(self.space)), slopes):
             if len(levels) == len(labels):
-                theirs, ours = list(map(str, labels)), list(levels)
+                theirs, ours = (
+                    [str(name).removesuffix(".0") for name in names] for names in (labels, levels)
+                )
                 if theirs != ours and set(theirs) == set(ours):
                     raise LanguageError(
                         f"{node.text} has its labels in another order than the model: {listing(theirs)}.",

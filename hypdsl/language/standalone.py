@@ -19,6 +19,7 @@ from hypdsl.language.scope import Scope
 from hypdsl.language.stated import Stated
 from hypdsl.language.syntax import SENTENCES, Node, lines_of
 from hypdsl.space import Parameter, Space
+from hypdsl.wording import count
 
 _GIVE_GROUPS = "Give the number of groups: groups=3 or groups=(2, 3), in a cell --groups."
 # Whole parameter vectors, and the parameter that has as many entries for each group.
@@ -98,7 +99,10 @@ def _read(
     ]
     if groups is None:
         shown = " × ".join(f"{size:,}" for size in sizes) or "1"
-        note = f"The number of groups was inferred from the text: {shown}. If there are more, give groups."
+        note = (
+            f"The number of groups was inferred from the text: {shown}, with {count(responses, 'response')}. "
+            "For other sizes, give groups and responses."
+        )
         for hypothesis in found:
             hypothesis._notes += (note,)
     return found

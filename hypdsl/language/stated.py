@@ -5,17 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate
-from operator import mul
 
 from hypdsl.algebra.hypothesis import Block, Hypothesis, merge, smallest_conflict
-from hypdsl.errors import LanguageError, OptionError, Span
+from hypdsl.errors import LanguageError, Span
 from hypdsl.language import printing
-from hypdsl.language.axes import Numbered, numbered
+from hypdsl.language.axes import numbered
+from hypdsl.language.compatibility import check_same_parameters, check_width
 from hypdsl.language.factoring import factored
 from hypdsl.numerics import guarded
-from hypdsl.space import Axis, Parameter, Space
-from hypdsl.wording import count, listing
+from hypdsl.space import Parameter, Space
+from hypdsl.wording import listing
+
+_VECTORS = {"mu": "mu", "V": "vech(V)", "R": "offdiag(R)"}
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Equation:
 
 class Stated(Hypothesis):
     """H θ = y, or H θ <= y, or H θ >= y. Equations that are not given are printed from the rows on demand."""
+
+    _original: str | None = None  # the text that these rows were derived from, for when they are too many
 
     def __init__(
         self,
@@ -53,7 +56,9 @@ class Stated(Hypothesis):
     @cached_property
     def _equations(self) -> tuple[Equation, ...]:
         texts = (printing.block_text(self._space, self._parameter, b, self._relation) for b in self._blocks)
-        return tuple(Equation(text, None) for text in texts)
+        vector = _VECTORS[self._parameter] if self._space.has_means else "beta"
+        unprinted = self._original or f"{{H}} @ {vector} {self._relation} {{y}}"
+        return tuple(Equation(text or unprinted, None) for text in texts)
 
     @cached_property
     def _text(self) -> str:
@@ -75,10 +80,12 @@ class Stated(Hypothesis):
         return count * self._space.row_length(self._parameter) == self._columns
 
     def _with(self, block: Block) -> Stated:
-        return Stated(self._space, self._parameter, [block], label=self._label, relation=self._relation)
+        derived = Stated(self._space, self._parameter, [block], label=self._label, relation=self._relation)
+        derived._original = self._text if self._span else self._original
+        return derived
 
     def _check(self) -> None:
-        if not any(block.operator.nonzeros for block in self._blocks) or self._span is None:
+        if self._span is None:  # nobody typed it, so its rows go by their numbers
             return super()._check()
         if not any(block.y.any() for block in self._blocks) or _agrees(self._merged):
             return None
@@ -88,7 +95,7 @@ class Stated(Hypothesis):
         culprits = [self._equations[place] for place in places]
         if len(culprits) == 1:
             raise LanguageError(
-                "The rows of this equation contradict each other: no values of the parameters satisfy them all.",
+                "The rows of this equation contradict each other, so no parameters satisfy them all.",
                 "Rows that depend on each other need right sides that do so in the same way.",
                 culprits[0].span,
             )
@@ -134,70 +141,17 @@ def from_block(space: Space, parameter: Parameter, block: Block, text: str | Non
 def on_space(hypothesis: Hypothesis, space: Space) -> Stated:
     """A hypothesis that was made apart from a model, as one about that model."""
     if not isinstance(hypothesis, Stated):
-        widths = sorted({space.cells * space.responses, space.slope_starts[-1] * space.responses} - {0})
-        if hypothesis._columns not in widths:
-            slopes = f", or {widths[-1]:,} with the slopes" if len(widths) > 1 else ""
-            raise OptionError(
-                f"H has {count(hypothesis._columns, 'column')}, but the model needs {widths[0]:,}{slopes}.",
-                "Give one column for each mean, with the last axis fastest. "
-                "For covariances, test the text {H} @ vech(V) = {y}.",
-            )
+        check_width(hypothesis._columns, space)
         moved = Stated(space, "mu", hypothesis._blocks)
     elif hypothesis._space is space:
         return hypothesis
     else:
-        _check_fit(hypothesis, space)
         own = hypothesis
+        check_same_parameters(own._space, own._parameter, own._columns, space)
         moved = Stated(space, own._parameter, own._blocks, label=own._label, relation=own._relation)
-        moved._equations = tuple(
-            replace(old, text=new.text, span=None)
-            for old, new in zip(own._equations, moved._equations, strict=True)
-        )
+        pairs = zip(own._equations, moved._equations, strict=True)
+        moved._equations = tuple(replace(old, text=new.text, span=None) for old, new in pairs)
     with guarded():
         moved._check()
         moved._notes = tuple(moved._redundancy(by_row=False))
     return moved
-
-
-def _check_fit(hypothesis: Stated, space: Space) -> None:
-    own = hypothesis._space
-    ours, theirs = (*own.between, *own.inner), (*space.between, *space.inner)
-    with_slopes = hypothesis._columns > own.cells * own.row_length(hypothesis._parameter)
-    if own.has_means and not with_slopes and all(isinstance(axis.levels, Numbered) for axis in ours) and ours:
-        # One axis without names may stand for several of the model's.
-        bounds = {1, *accumulate(map(len, theirs), mul)} if space.has_means else {len(space.slopes)}
-        same_size = hypothesis._columns == (space.cells or len(space.slopes)) * space.row_length(
-            hypothesis._parameter
-        )
-        same_responses = own.responses == space.responses or (hypothesis._parameter, own.responses) == (
-            "mu",
-            1,
-        )
-        if same_size and same_responses and set(accumulate(map(len, ours), mul)) <= bounds:
-            if space.has_means or hypothesis._parameter == "mu":
-                return
-        raise OptionError(
-            f"The hypothesis was made for {_sizes(own)}, but the model has {_sizes(space)}.",
-            "Pass its text to the model, or give parse() the model's groups= and responses=.",
-        )
-    same_slopes = not with_slopes or _slope_names(own) == _slope_names(space)
-    if not (same_slopes and own.cells == space.cells and _level_names(ours) == _level_names(theirs)):
-        raise OptionError(
-            "The hypothesis was made for a model with other levels or terms.",
-            "Pass its text instead: str(hypothesis).",
-        )
-
-
-def _level_names(axes: Sequence[Axis]) -> list[list[str]]:
-    return [list(axis.levels) for axis in axes]
-
-
-def _slope_names(space: Space) -> list[tuple[str, list[list[str]]]]:
-    return [(slope.name, _level_names(slope.axes)) for slope in space.slopes]
-
-
-def _sizes(space: Space) -> str:
-    if not space.has_means:
-        return count(len(space.slopes), "coefficient")
-    groups = " × ".join(f"{len(axis):,}" for axis in space.between) or "1"
-    return f"{groups} group{'s' * (space.cells > 1)} and {count(space.responses, 'response')}"

@@ -120,4 +120,4 @@ def _largest_entry(operator: Operator) -> float:
     entries = [
         f.matrix if isinstance(f, Dense) else f.matrix.data for f in factors if isinstance(f, Dense | Sparse)
     ]
-    return float(np.prod([*map(magnitude, entries), abs(scale)]))
+    return float(np.prod([abs(scale), *(float(magnitude(own)) for own in entries)]))

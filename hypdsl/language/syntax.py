@@ -99,7 +99,7 @@ def _parse(text: str) -> tuple[Node, ...]:
                     limits.NESTING.check(len(opened), "The hypothesis")
             elif token in _CLOSERS.values():
                 opened.pop()
-        tree = parser.feed_eof(last)
+        tree = parser.feed_eof(last)  # type: ignore[no-untyped-call,unused-ignore]
     except (UnexpectedCharacters, UnexpectedToken) as error:
         ended = isinstance(error, UnexpectedToken) and error.token.type == "$END"
         raise _refusal(len(text) if ended else error.pos_in_stream or 0, previous, opened) from None
