@@ -166,7 +166,17 @@ class Result:
             "method": self.method,
         }
         record |= {"statistic": self.statistic, "df1": df1, "df2": df2, "pvalue": self.pvalue}  # type: ignore[dict-item]
-        optional = "p_adjusted partial_eta_squared ats ats_s ats_f n n_resamples seed mc_error".split()
+        optional = [
+            "p_adjusted",
+            "partial_eta_squared",
+            "ats",
+            "ats_s",
+            "ats_f",
+            "n",
+            "n_resamples",
+            "seed",
+            "mc_error",
+        ]
         return record | {key: getattr(self, key) for key in optional if getattr(self, key) is not None}
 
 

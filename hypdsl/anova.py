@@ -1,0 +1,106 @@
+"""The hypotheses of an analysis of variance: each between term, crossed with each set of within factors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from itertools import combinations
+from math import prod
+
+import numpy as np
+
+from hypdsl import limits
+from hypdsl.algebra.centring import equality
+from hypdsl.algebra.hypothesis import Block
+from hypdsl.algebra.kronecker import kron
+from hypdsl.algebra.operators import Dense, Identity, Ones
+from hypdsl.data.sample import Term
+from hypdsl.errors import OptionError
+from hypdsl.estimates.design import Design
+from hypdsl.estimates.estimate import Estimate
+from hypdsl.estimates.terms import Adjusted, contains, in_sequence, unweighted_rows
+from hypdsl.inference import estimability
+from hypdsl.language.effects import effect
+from hypdsl.language.stated import Stated, from_block
+from hypdsl.numerics import Array
+from hypdsl.space import Axis, Space
+
+
+@dataclass
+class Plan:
+    hypotheses: dict[str, Stated] = field(default_factory=dict)
+    untestable: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def plan(design: Design, estimate: Estimate, kind: int) -> Plan:
+    space, found = design.space, Plan()
+    terms = in_sequence(design.terms) if kind == 1 else list(design.terms)
+    if terms != list(design.terms):
+        found.notes.append(
+            "A term that was written after an interaction that contains it was moved before that."
+        )
+    if kind == 3 and any(len(term) > 1 and set(term) & set(design.sample.covariates) for term in terms):
+        found.notes.append("A term that interacts with a covariate is tested at the mean of that covariate.")
+    limits.FAMILY.check(len(terms) * 2 ** len(space.within), "The analysis of variance")
+    adjusted = None if kind == 3 else Adjusted(design, estimate.groups)
+    crossed = [own for size in range(len(space.within) + 1) for own in combinations(space.within, size)]
+
+    between: dict[Term, Array] = {}
+    reasons: dict[Term, str] = {}
+    for place, term in enumerate(terms):
+        others = (
+            terms[:place] if kind == 1 else [own for own in terms if own != term and not contains(own, term)]
+        )
+        rows = unweighted_rows(design, term) if adjusted is None else adjusted.rows(term, others)
+        between[term] = rows
+        if not len(rows):
+            reasons[term] = (
+                "It has no degrees of freedom: it does not vary, or the other terms already hold it."
+            )
+        elif kind == 3 and estimability.unknown(rows, estimate).any():
+            cause = estimability.cause(rows, estimate)
+            between[term] = estimability.estimable_rows(rows, estimate)
+            if len(between[term]) and (len(term) > 1 or not any(contains(own, term) for own in terms)):
+                found.notes.append(f"Only the estimable part of {':'.join(term)} is tested: {cause}.")
+            else:
+                reasons[term] = f"It is not estimable: {cause}. Types 1 and 2 test what can be estimated."
+
+    for within in crossed:
+        for term in terms:
+            names = (*term, *(axis.name for axis in within))
+            label = ":".join(names)
+            if not names:
+                continue
+            if term in reasons or any(len(axis) == 1 for axis in within):
+                found.untestable[label] = reasons.get(term, "A within factor of it has only one level.")
+            elif kind == 3 and _is_plain_effect(design, term, between[term]):
+                found.hypotheses[label] = effect(space, names)
+            else:
+                found.hypotheses[label] = _crossed(space, between[term], within)
+    found.notes += [f"{label} is left out. {why}" for label, why in found.untestable.items()]
+    if not found.hypotheses:
+        raise OptionError(
+            " ".join(found.notes) or "The model has no term but the intercept.",
+            "Add a term that can be tested, or state a hypothesis such as mu = 0 or equal(mu).",
+        )
+    return found
+
+
+def _is_plain_effect(design: Design, term: Term, rows: Array) -> bool:
+    """Whether the language's `no effect of` says the same."""
+    factors = [name for name in term if name in design.sample.factors]
+    own = [e for e in design.effects if e.term == term]
+    whole = len(rows) == design.columns_of([term]).sum() and all(len(e.factors) == len(factors) for e in own)
+    return whole and (len(factors) == len(term) or design.recentring(+1) is None)
+
+
+def _crossed(space: Space, between: Array, within: tuple[Axis, ...]) -> Stated:
+    if not between[:, space.cells :].any():
+        between = between[:, : space.cells]
+    inner = [equality(len(axis)) if axis in within else Ones(1, len(axis)) for axis in space.within]
+    averaged = prod(len(axis) for axis in space.within if axis not in within)
+    responses = Identity(len(space.response) if space.response else 1)
+    operator = kron(
+        Dense(between / np.abs(between).max(1, keepdims=True)), *inner, responses, scale=1 / averaged
+    )
+    return from_block(space, "mu", Block(operator, np.zeros(operator.shape[0])))

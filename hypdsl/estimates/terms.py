@@ -1,0 +1,45 @@
+"""The hypothesis that each term of a model stands for, in an analysis of variance of type 1, 2 or 3."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hypdsl.data.sample import Term
+from hypdsl.estimates.design import Design
+from hypdsl.estimates.estimate import Groups, recentred
+from hypdsl.estimates.means import Regression
+from hypdsl.numerics import Array, added_space, column_space, lengths, unit_columns, without_noise
+
+
+def contains(outer: Term, inner: Term) -> bool:
+    return set(inner) < set(outer)
+
+
+def in_sequence(terms: Sequence[Term]) -> list[Term]:
+    """The written order, except that no term comes before one that it contains."""
+    by_size = sorted(terms, key=len)
+    return list(dict.fromkeys(own for term in terms for own in by_size if own == term or contains(term, own)))
+
+
+def unweighted_rows(design: Design, term: Term) -> Array:
+    """Type 3: the term's effects on unweighted means and slopes, at the means of the covariates."""
+    return recentred(design.averages[design.columns_of([term])], design.recentring(+1))
+
+
+class Adjusted:
+    """Types 1 and 2: what a term adds to some others."""
+
+    def __init__(self, design: Design, groups: Groups) -> None:
+        self._design, self._x = design, Regression.of(design, groups).coordinates
+        # Covariates that are not centred add to the means, which `averages` alone would count in.
+        overlap = without_noise(design.averages @ design.span, np.asarray(1.0)) * (1 - np.eye(design.size))
+        self._coefficients = design.averages - overlap @ design.averages
+
+    def rows(self, term: Term, others: Sequence[Term]) -> Array:
+        design, x = self._design, self._x
+        before = design.columns_of(others)
+        added = added_space(x[:, design.columns_of([term])], column_space(unit_columns(x[:, before])))
+        on_coefficients = without_noise(added.T @ x, lengths(x, 0), 1e-11) * ~before
+        return recentred(on_coefficients @ self._coefficients, design.recentring(+1))

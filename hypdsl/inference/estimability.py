@@ -1,0 +1,74 @@
+"""What the data cannot say anything about."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hypdsl.algebra.hypothesis import Block
+from hypdsl.algebra.kronecker import kron
+from hypdsl.algebra.operators import Dense
+from hypdsl.algebra.rows import compact_root
+from hypdsl.errors import InferenceError
+from hypdsl.estimates.estimate import Estimate
+from hypdsl.inference.written import Product, Written, padded
+from hypdsl.numerics import Array, lengths, nonzero_or_one, without_noise
+from hypdsl.space import cell_name
+from hypdsl.wording import listing
+
+_TOLERANCE = 1e-8
+
+
+def _exposure(rows: Array, estimate: Estimate) -> Array:
+    """How far each row, taken at length 1, reaches into the directions that the data leave open."""
+    layout = estimate.layout
+    rows = layout.centred(rows)
+    return np.asarray(rows @ layout.null / nonzero_or_one(lengths(rows * layout.sizes))[:, None])
+
+
+def unknown(rows: Array, estimate: Estimate) -> Array:
+    """Which rows about θ are not estimable."""
+    return np.asarray((np.abs(_exposure(rows, estimate)) > _TOLERANCE).any(1))
+
+
+def estimable_rows(rows: Array, estimate: Estimate) -> Array:
+    """A basis of the estimable combinations of these rows."""
+    root = compact_root(rows, weighted=False)[0]
+    left, singular, _ = np.linalg.svd(_exposure(padded(root, estimate), estimate))
+    size = nonzero_or_one(lengths(estimate.layout.centred(padded(root, estimate)) * estimate.layout.sizes))
+    mixes = left[:, np.count_nonzero(singular > _TOLERANCE) :].T / size
+    return without_noise(mixes @ root, lengths(mixes)[:, None], 1e-12)
+
+
+def estimable_part(rows: Written) -> tuple[Block, str]:
+    """Of rows with y = 0, those that can be estimated, and a note that says so."""
+    kept = estimable_rows(rows.head.dense(), rows.estimate) if isinstance(rows, Product) else ()
+    if not (isinstance(rows, Product) and len(kept)):
+        raise refusal(rows.between, rows.estimate)
+    operator = kron(Dense(np.asarray(kept)), rows.inner)
+    note = f"Only the estimable part of the interaction is tested: {cause(rows.between, rows.estimate)}."
+    return Block(operator, np.zeros(operator.shape[0])), note
+
+
+def refusal(rows: Array, estimate: Estimate) -> InferenceError:
+    return InferenceError(
+        f"This is not estimable: {cause(rows, estimate)}.",
+        "Compare cells that have data (with `at`, for an effect), or leave out the term that the data cannot separate.",
+    )
+
+
+def cause(rows: Array, estimate: Estimate) -> str:
+    space, layout = estimate.space, estimate.layout
+    needed = layout.centred(rows[unknown(rows, estimate)]).any(0)
+    free = lengths(layout.null) > _TOLERANCE * layout.sizes
+    runs = zip(space.slopes, space.slope_starts, space.slope_starts[1:], strict=False)
+    slopes = [slope.name for slope, start, stop in runs if free[start:stop].any()]
+    empty = np.setdiff1d(np.flatnonzero((needed & free)[: space.cells]), estimate.subjects.groups.cells)
+    if len(empty):
+        names = [f"({cell_name(space.between, cell)})" for cell in empty[:4]]
+        more = f" and {len(empty) - 4:,} more" if len(empty) > 4 else ""
+        return f"there are no observations in the cell{'s' * (len(empty) > 1)} {', '.join(names)}{more}"
+    if slopes and estimate.parameter == "mu":
+        return (
+            f"{listing(slopes)} cannot be told apart from the other terms (collinear, or constant in a group)"
+        )
+    return "the factors are confounded with each other"

@@ -1,0 +1,107 @@
+"""A statistic set against its null distribution."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from math import copysign, sqrt
+from typing import Any
+
+import numpy as np
+
+from hypdsl.evidence import Null
+from hypdsl.inference.resampling import Scheme, resample
+from hypdsl.inference.settings import Sampling
+from hypdsl.numerics import Array
+
+Tail = Callable[[float], float]
+_BINS = 60
+_UNSEEN = 0.002  # of the null distribution, beyond the end of its plot
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """A statistic. `side` is +1 for the null H θ ≤ y, −1 for ≥ and 0 for =; `sign` is that of H θ̂ − y."""
+
+    symbol: str
+    value: float
+    side: int = 0
+    sign: float = 1.0
+
+    @property
+    def signed(self) -> float:
+        return copysign(self.value, self.sign)
+
+    def against(self, tail: Tail, df: tuple[float, ...] = (), lowest: float = 0.0) -> Outcome:
+        if not self.side:
+            return Outcome(
+                self.symbol,
+                self.value,
+                df,
+                tail(self.value),
+                partial(_curve, self.symbol, self.value, tail, lowest),
+            )
+        root, tail = _signed_root(self.side * self.signed), partial(_one_sided, tail)
+        null = partial(_curve, f"signed root of {self.symbol}", float(root), tail, None)
+        return Outcome(self.symbol, self.value, df, tail(float(root)), null)
+
+    def resampled(self, scheme: Scheme, sampling: Sampling, df: tuple[float, ...] = ()) -> Outcome:
+        found = resample(scheme, self.signed, self.side, sampling)
+        if self.side:
+            root = float(_signed_root(self.side * self.signed))
+            null = partial(_histogram, f"signed root of {self.symbol}", root, _signed_root(found.replicates))
+        else:
+            null = partial(_histogram, self.symbol, self.value, found.replicates)
+        floor = f"No replicate reached the observed value: p is the least that {found.count:,} replicates can show."
+        fields = {"n_resamples": found.count, "seed": found.seed, "mc_error": found.error}
+        return Outcome(self.symbol, self.value, df, found.pvalue, null, fields, (floor,) * found.at_floor)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    symbol: str
+    statistic: float
+    df: tuple[float, ...]
+    pvalue: float
+    null: Callable[[], Null]
+    fields: Mapping[str, Any] = field(default_factory=dict)  # further attributes of the result
+    notes: tuple[str, ...] = ()
+
+    def plus(self, *notes: str, **fields: Any) -> Outcome:
+        return Outcome(
+            self.symbol,
+            self.statistic,
+            self.df,
+            self.pvalue,
+            self.null,
+            {**self.fields, **fields},
+            self.notes + notes,
+        )
+
+
+def _signed_root(values: Array | float) -> Array:
+    return np.asarray(np.copysign(np.sqrt(np.abs(values)), values))
+
+
+def _one_sided(tail: Tail, root: float) -> float:
+    half = max(tail(root * root) / 2, 5e-324)
+    return half if root > 0 else 1 - half
+
+
+def _curve(name: str, observed: float, tail: Tail, lowest: float | None) -> Null:
+    """`lowest` is None for a distribution that is symmetric about 0."""
+    end = 1.0
+    while tail(end) > _UNSEEN and end < 1e3 * max(1.0, abs(observed)):
+        end *= sqrt(2)
+    edges = np.linspace(-end if lowest is None else max(lowest, -end), end, _BINS + 1)
+    return Null(
+        name, observed, edges, -np.diff([tail(float(edge)) for edge in edges]) / np.diff(edges), False
+    )
+
+
+def _histogram(name: str, observed: float, replicates: Array) -> Null:
+    finite = replicates[np.abs(replicates) < 1e12]
+    low, high = np.quantile(finite, [_UNSEEN, 1 - _UNSEEN]) if len(finite) else (0.0, 1.0)
+    counts, edges = np.histogram(finite, _BINS, (min(low, 0.0), max(high, 1e-6)))
+    return Null(name, observed, edges, counts / len(replicates) / np.diff(edges), True)

@@ -1,0 +1,180 @@
+"""A hypothesis reduced to its fewest rows, in coordinates where least squares is a projection."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import prod
+from typing import Literal
+
+import numpy as np
+from scipy import linalg
+
+from hypdsl.algebra.operators import Dense, Operator, Root, from_sparse, selection
+from hypdsl.algebra.rows import echelon, has_solution
+from hypdsl.errors import InferenceError, LanguageError
+from hypdsl.estimates.estimate import Layout
+from hypdsl.inference.written import Mixed, Written, gap, padded
+from hypdsl.numerics import RANK_TOLERANCE, Array, column_space, lengths, nonzero_or_one, unit_columns
+
+# The ATS weighs rows as "canonical" or "written" do. Other statistics do not care which rows span the
+# hypothesis, so these are chosen for accuracy: "invariant", or "entrywise" if responses must not be mixed.
+Metric = Literal["canonical", "written", "invariant", "entrywise"]
+
+_UNEVEN = 1e4  # sizes further apart than this must not be mixed by an SVD
+_SMALL = 250_000  # entries up to which an operator may be brought to echelon form
+
+
+@dataclass(frozen=True, eq=False)
+class Restriction:
+    """The hypothesis concerns Z = `directions` · coordinates · `inner`ᵀ.
+
+    `shift` is the least change of Z that makes it true, and t = L θ̂ − ỹ is `mix` · shift or `core` · shift.
+    """
+
+    directions: Array  # orthonormal rows
+    inner: Operator
+    shift: Array
+    rows: Array  # L on θ without the metric: for each response, or with a core, rows × responses × rows of θ
+    implied: int  # independent rows that the model leaves no freedom for
+    mix: Array | None = None
+    core: Array | None = None
+
+    @property
+    def rank(self) -> int:
+        return self.shift.size if self.core is None else len(self.core)
+
+
+def restrict(rows: Written, metric: Metric) -> Restriction:
+    if isinstance(rows, Mixed):
+        return _of_mixed(rows, metric)
+    estimate, layout = rows.estimate, rows.estimate.layout
+    inner = _inner_root(rows.inner, estimate.scales, metric)
+    if inner is None:
+        return _of_mixed(rows.mixed(), metric)
+    root, carry = _independent(rows.head, layout.sizes)
+    independent = padded(root.dense(), estimate)
+    kept = _free_rows(independent, rows.between, rows.y.T, layout, lambda matrix: matrix)
+    directions, whiten = _orthonormal(layout.centred(independent[kept]) @ layout.root)
+    shift = inner.carry.apply(whiten(carry.apply_to_columns(gap(rows, rows.y))[kept]))
+    mix = None
+    if metric in ("canonical", "written"):
+        weighted = padded(rows.head.root(metric == "written").matrix.dense(), estimate)
+        mix = _square(layout.centred(weighted) @ layout.root @ directions.T)
+    implied = (len(independent) - len(kept)) * shift.shape[1]
+    return Restriction(directions, inner.matrix, shift, whiten(independent[kept]), implied, mix)
+
+
+def _of_mixed(rows: Mixed, metric: Metric) -> Restriction:
+    estimate, layout = rows.estimate, rows.estimate.layout
+    weighted = metric in ("canonical", "written")
+    units = np.ones(len(rows.used)) if weighted else nonzero_or_one(estimate.scales[rows.used])
+    flat = Dense(rows.entries.reshape(len(rows.entries), -1))
+    directions = column_space(unit_columns(layout.root[layout.centred(rows.between).any(0)].T)).T
+
+    def by_response(matrix: Array) -> Array:
+        return np.asarray(matrix.reshape(len(matrix), len(units), -1) * units[:, None])
+
+    def image(matrix: Array) -> Array:
+        on_z = layout.centred(by_response(matrix)) @ (layout.root @ directions.T)
+        return np.asarray(on_z.swapaxes(1, 2).reshape(len(matrix), -1))
+
+    root, carry = _independent(flat, np.outer(units, layout.sizes).ravel())
+    independent = root.dense()
+    kept = _free_rows(independent, flat.matrix, rows.y, layout, by_response)
+    core, whiten = _orthonormal(image(independent[kept]))
+    shift = (whiten(carry.apply(gap(rows, rows.y))[kept, None]).T @ core).reshape(len(directions), -1)
+    if weighted:
+        core = _square(image(flat.root(metric == "written").matrix.dense()) @ core.T) @ core
+    inner = from_sparse(selection(rows.used, len(estimate.scales), 1 / units))
+    on_theta = by_response(whiten(independent[kept]))
+    return Restriction(directions, inner, shift, on_theta, len(independent) - len(kept), core=core)
+
+
+def _independent(operator: Operator, sizes: Array) -> Root:
+    """Independent rows that stay well apart when the columns are as large as `sizes`."""
+    sizes = nonzero_or_one(sizes[: operator.shape[1]])
+    if sizes.max() / _UNEVEN < sizes.min() or operator.shape[0] == 1 or prod(operator.shape) > _SMALL:
+        return operator.root(weighted=False)
+    return _in_echelon(operator, sizes)
+
+
+def _in_echelon(operator: Operator, sizes: Array) -> Root:
+    return Root(*map(Dense, echelon(operator.dense(), np.argsort(-sizes, kind="stable"))))
+
+
+def _inner_root(inner: Operator, scales: Array, metric: Metric) -> Root | None:
+    if metric in ("canonical", "written"):
+        return inner.root(metric == "written")
+    root = inner.root(weighted=False)
+    if root.matrix.nonzeros == root.matrix.shape[0]:
+        return root
+    if metric == "invariant":
+        return _independent(inner, scales)
+    if inner.shape[0] == 1 or prod(inner.shape) > _SMALL:
+        return None
+    root = _in_echelon(inner, scales)
+    return root if root.matrix.nonzeros == root.matrix.shape[0] else None
+
+
+def within_model(rows: Array, span: Array) -> Array:
+    """rows · span, one row for each of the first axis, exactly zero where it cancels."""
+    image = rows @ span
+    image[lengths(image) < RANK_TOLERANCE * (np.abs(rows) @ lengths(span))] = 0
+    return np.asarray(image.reshape(len(rows), -1))
+
+
+def _free_rows(
+    independent: Array, given: Array, y: Array, layout: Layout, shaped: Callable[[Array], Array]
+) -> Array:
+    """Those of the independent rows that are independent within the model too."""
+    if layout.span is None:
+        return np.arange(len(independent))
+    image = within_model(shaped(independent), layout.span)
+    triangle, order = linalg.qr(unit_columns(image.T), mode="r", pivoting=True)
+    kept = np.sort(order[: np.count_nonzero(np.abs(np.diag(triangle)) > RANK_TOLERANCE)])
+    fix = "Add the missing term to the formula: A * B has the interaction that A + B lacks."
+    if len(kept) < len(independent) and not has_solution(within_model(shaped(given), layout.span), y):
+        raise LanguageError("These equations contradict the model, in which they cannot all hold.", fix)
+    if not len(kept):
+        raise LanguageError("This is always true in the model, so there is nothing to test.", fix)
+    return np.asarray(kept)
+
+
+def _orthonormal(image: Array) -> tuple[Array, Callable[[Array], Array]]:
+    """Orthonormal rows by Gram-Schmidt, and the row operations that give them."""
+    length = nonzero_or_one(lengths(image))[:, None]
+    basis, triangle = np.linalg.qr((image / length).T)
+    diagonal = np.diag(triangle)
+    if len(diagonal) < len(image) or np.abs(diagonal).min() < RANK_TOLERANCE:
+        raise InferenceError(
+            "The estimates of these equations have a singular covariance, so they cannot be tested together.",
+            "Test fewer equations, or centre covariates that lie far from zero.",
+        )
+    sign = np.sign(diagonal)
+    lower = triangle.T * sign
+    return (basis * sign).T, lambda rows: linalg.solve_triangular(
+        lower, rows / length, lower=True, check_finite=False
+    )
+
+
+def _square(weights: Array) -> Array:
+    """A square matrix that gives the same lengths; positive if it is one number, so that t keeps its sign."""
+    return np.abs(weights) if weights.size == 1 else np.asarray(np.linalg.qr(weights, mode="r"))
+
+
+def as_product(restriction: Restriction) -> tuple[Array, Array] | None:
+    """If the hypothesis is A ⊗ B, although not written so: its shift, and B on the `inner` responses."""
+    if restriction.core is None:
+        return None
+    core = restriction.core.reshape(-1, *restriction.shift.shape)
+    between = column_space(core.swapaxes(0, 1).reshape(core.shape[1], -1))
+    inner = column_space(core.reshape(-1, core.shape[2]).T)
+    if between.shape[1] * inner.shape[1] != len(core):
+        return None
+    return between.T @ restriction.shift @ inner, inner
+
+
+def is_contrast(rows: Written) -> bool:
+    """Whether adding a constant to all the data changes nothing, and y = 0."""
+    return not (rows.totals().any() or rows.y.any())

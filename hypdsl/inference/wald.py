@@ -1,0 +1,107 @@
+"""The Wald-type statistic, and its modification that uses the variances alone."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from hypdsl.errors import InferenceError
+from hypdsl.inference import parametric, refit, wild
+from hypdsl.inference.outcome import Observed, Outcome
+from hypdsl.inference.question import Question
+from hypdsl.inference.settings import Sampling
+from hypdsl.inference.studentized import Mats
+from hypdsl.inference.tails import chi2_tail
+from hypdsl.numerics import RANK_TOLERANCE, Array, lengths, nonzero_or_one
+from hypdsl.wording import count
+
+
+def singular(name: str, why: str) -> InferenceError:
+    return InferenceError(
+        f"The covariance matrix that {name} must invert is singular: {why}.",
+        "Use the statistic ats, which inverts nothing, or %lsd (lsd_test) for many responses on few subjects.",
+    )
+
+
+def whitened(rows: Array, values: Array, name: str) -> Array:
+    """`values`, with a column for each of `rows`, in the metric of (rowsᵀ rows)⁻¹."""
+    length = nonzero_or_one(lengths(rows, 0))
+    _, spread, turn = np.linalg.svd(np.linalg.qr(rows / length, mode="r"), full_matrices=False)
+    if len(spread) < rows.shape[1] or spread[-1] <= RANK_TOLERANCE * spread[0]:
+        raise singular(name, "the groups are too small, or some responses are constant or follow from others")
+    return np.asarray(values / length @ turn.T / spread)
+
+
+def check_freedom(name: str, rows: int, df: float) -> None:
+    if rows > df + 1e-6:
+        raise singular(
+            name, f"it has {count(rows, 'row')}, and the data {df:,.0f} residual degrees of freedom"
+        )
+
+
+def prepare_wts(question: Question) -> Observed:
+    check_freedom("wts", question.restriction("invariant").rank, question.estimate.subjects.df.sum())
+    form = question.form("invariant")
+    check_freedom("wts", form.width, form.df.sum())
+    return question.observed("WTS", np.sum(whitened(form.scores, form.t, "wts") ** 2), form.t[0])
+
+
+def wts_by_asymptotic(question: Question, sampling: Sampling) -> Outcome:
+    observed, form = question.once(prepare_wts), question.form("invariant")
+    outcome = observed.against(partial(chi2_tail, df=form.width), (form.width,))
+    if form.df.min() < 20 + 5 * form.width and question.estimate.source != "estimator":
+        return outcome.plus(
+            "In samples this small the χ² approximation gives too small a p-value: resample instead."
+        )
+    return outcome
+
+
+def wts_by_wild(question: Question, sampling: Sampling) -> Outcome:
+    observed, form = question.once(prepare_wts), question.form("invariant")
+    return observed.resampled(wild.wts(form), sampling, (form.width,))
+
+
+def wts_by_parametric(question: Question, sampling: Sampling) -> Outcome:
+    observed, form = question.once(prepare_wts), question.form("invariant")
+    return observed.resampled(parametric.wts(form), sampling, (form.width,))
+
+
+def wts_by_permutation(question: Question, sampling: Sampling) -> Outcome:
+    observed, form, estimate = question.once(prepare_wts), question.form("invariant"), question.estimate
+    assert estimate.observations is not None
+    # Responses that are not repeated measures may have different units, so they move as whole subjects.
+    whole = not question.rows.over_means.any() and (estimate.space.response or not estimate.space.within)
+    permuted = refit.permuted_subjects if whole else refit.permuted_values
+    scheme = permuted(form, question.restriction("invariant").inner, estimate.observations[form.rows])
+    return observed.resampled(scheme, sampling, (form.width,))
+
+
+def prepare_mats(question: Question) -> tuple[Observed, Mats]:
+    form, rows, layout = (
+        question.form("entrywise"),
+        question.restriction("entrywise").rows,
+        question.estimate.layout,
+    )
+    used = np.flatnonzero(question.rows.between.any(0))
+    picked = np.zeros((len(used), len(layout.root)))
+    picked[np.arange(len(used)), used] = 1
+    directions = layout.centred(picked) @ layout.root
+    length = nonzero_or_one(lengths(directions))
+    influence = question.estimate.subjects.along(directions / length[:, None])[form.rows]
+    mats = Mats(influence**2, rows[..., used] * length)
+    variances = (mats.weights.T @ (form.residuals * form.inflation[:, None]) ** 2)[None]
+    values = np.linalg.eigvalsh(mats.covariance(variances))
+    if (values[..., 0] <= 1e-14 * values[..., -1]).any():
+        raise singular("mats", "a response is constant in the groups that are compared")
+    return question.observed("MATS", abs(mats.given(form, form.shift[None], variances)[0]), form.t[0]), mats
+
+
+def mats_by_wild(question: Question, sampling: Sampling) -> Outcome:
+    observed, mats = question.once(prepare_mats)
+    return observed.resampled(wild.mats(question.form("entrywise"), mats), sampling)
+
+
+def mats_by_parametric(question: Question, sampling: Sampling) -> Outcome:
+    observed, mats = question.once(prepare_mats)
+    return observed.resampled(parametric.mats(question.form("entrywise"), mats), sampling)

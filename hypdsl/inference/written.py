@@ -1,0 +1,119 @@
+"""The written rows of a hypothesis, set against θ as a matrix of cells and slopes by responses."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hypdsl import limits
+from hypdsl.algebra.hypothesis import Block
+from hypdsl.algebra.kronecker import kron, split
+from hypdsl.algebra.operators import Operator
+from hypdsl.estimates.estimate import Estimate
+from hypdsl.numerics import Array, row_sums
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    """A θ Bᵀ = Y: the same rows A about the cells, for each combination B of the responses."""
+
+    estimate: Estimate
+    head: Operator
+    inner: Operator
+    y: Array
+
+    @cached_property
+    def between(self) -> Array:
+        return padded(self.head.dense(), self.estimate)
+
+    @cached_property
+    def over_means(self) -> Array:
+        return row_sums(self.between[:, : self.estimate.space.cells])
+
+    def totals(self) -> Array:
+        return np.outer(self.over_means, self.inner.totals())
+
+    def on_each_mean(self, values: Array) -> Array:
+        return np.outer(self.over_means, self.inner.apply(values))
+
+    def apply(self, theta: Array) -> Array:
+        return self.inner.apply(self.estimate.layout.centred(self.between) @ theta)
+
+    def columns(self) -> Array:
+        """The columns of θ that it reads."""
+        every = np.arange(self.inner.shape[1])
+        return np.unique(np.concatenate([every[own] for own, _ in self.inner.pieces(len(every))]))
+
+    def mixed(self) -> Mixed:
+        return _mixed(self.estimate, kron(self.head, self.inner), self.y.ravel())
+
+
+@dataclass(frozen=True, eq=False)
+class Mixed:
+    """Rows without that structure, written out on the columns of θ that they read."""
+
+    estimate: Estimate
+    entries: Array  # rows × used columns × rows of θ
+    used: Array
+    y: Array
+
+    @property
+    def between(self) -> Array:
+        return self.entries.reshape(-1, self.entries.shape[2])
+
+    @cached_property
+    def over_means(self) -> Array:
+        return row_sums(self.entries[..., : self.estimate.space.cells])
+
+    def totals(self) -> Array:
+        return row_sums(self.entries[..., : self.estimate.space.cells].reshape(len(self.entries), -1))
+
+    def on_each_mean(self, values: Array) -> Array:
+        return np.asarray(self.over_means @ values[self.used])
+
+    def apply(self, theta: Array) -> Array:
+        return np.tensordot(self.estimate.layout.centred(self.entries), theta[:, self.used].T)
+
+    def columns(self) -> Array:
+        return self.used
+
+
+Written = Product | Mixed
+
+
+def written(block: Block, estimate: Estimate) -> Written:
+    y = np.ldexp(block.y, -estimate.exponent)
+    parts = split(block.operator, block.operator.shape[1] // len(estimate.scales))
+    if parts is None:
+        return _mixed(estimate, block.operator, y)
+    return Product(estimate, *parts, y.reshape(parts[0].shape[0], -1))
+
+
+def _mixed(estimate: Estimate, operator: Operator, y: Array) -> Mixed:
+    found = operator.sparse().tocoo()
+    rows, columns = np.divmod(found.col, len(estimate.scales))
+    used, columns = np.unique(columns, return_inverse=True)
+    shape = (operator.shape[0], len(used), len(estimate.layout.root))
+    limits.HYPOTHESIS_ENTRIES.check(shape[0] * shape[1] * shape[2], "The hypothesis matrix")
+    entries = np.zeros(shape)
+    entries[found.row, columns, rows] = found.data
+    return Mixed(estimate, entries, used, y)
+
+
+def padded(rows: Array, estimate: Estimate) -> Array:
+    """Rows about the means alone, with zeros for the slopes."""
+    lacking = len(estimate.layout.root) - rows.shape[1]
+    return np.hstack([rows, np.zeros((len(rows), lacking))]) if lacking else rows
+
+
+def gap(rows: Written, y: Array | float) -> Array:
+    """H θ̂ − y, with the large parts first."""
+    value = rows.estimate.value
+    total = value.common * rows.totals() - y
+    if value.per_response is not None:
+        total += rows.on_each_mean(value.per_response)
+    if value.coarse is not None:
+        total += rows.apply(value.coarse)
+    return np.asarray(total + rows.apply(value.fine))
