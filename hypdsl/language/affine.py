@@ -166,7 +166,7 @@ def _aligned(a: Affine, b: Affine) -> tuple[Affine, Affine]:
     if fitted is None:
         raise LanguageError(
             f"The shapes do not match: {a.describe()} against {b.describe()}.",
-            "Give both the same axes, or index the larger one.",
+            "Check the indices, and the number of groups and responses.",
         )
     return (fitted, b) if swapped else (a, fitted)
 

@@ -208,12 +208,15 @@ def _unknown(word: Node, scope: Scope) -> LanguageError:
         axis = homes[0]
         level = level_text(axis, axis.levels.index(name.removeprefix("mu_")))
         fix = f"For a mean, write mu[{'' if axis is axes[0] else factor_text(axis.name) + '='}{level}]."
+    elif name.casefold() in ("and", "or"):
+        fix = "To test statements jointly, put ; or and after the first. To test each, give each a line."
     elif name.casefold() in ("no", "effect", "interaction"):
         cause, fix = "This is not one of the phrases.", "Write no effect of A, or no interaction A:B."
     else:
         stem = name.translate(DIGITS).rstrip("_0123456789")
         known = (*vocabulary.PARAMETERS, *vocabulary.FUNCTIONS, *vocabulary.PROPERTIES, "pairwise")
-        fix = suggestion(_SYNONYMS.get(stem.casefold(), stem), known)
+        meant = _SYNONYMS.get(stem.casefold(), stem)
+        fix = suggestion(meant, (word for word in known if len(word) > 1 or len(meant) == 1))
         fix += f"The parameters are mu, beta, V and R; for a Python variable, write {{{name[:60]}}}."
     return LanguageError(cause, fix, word.span)
 

@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from hypdsl import limits
 from hypdsl.errors import LanguageError, Span, pointing_at
 from hypdsl.language import effects
+from hypdsl.language.axes import all_axes
 from hypdsl.language.indexing import symbol_of
 from hypdsl.language.scope import Scope
 from hypdsl.language.stated import Stated
 from hypdsl.language.statements import Rows, rows_of
 from hypdsl.language.syntax import SENTENCES, Node, lines_of
+from hypdsl.language.vocabulary import PROPERTIES
 from hypdsl.numerics import guarded
 from hypdsl.space import Parameter, Space
 
 _PARAMETERS: dict[str, Parameter] = {"mu": "mu", "beta": "mu", "V": "V", "R": "R"}
+_PARAMETER = re.compile(r"(?<![^\W\d])(?:mu|μ|µ|beta|β|V|R)(?:\b|[_0-9₀-₉])")
+_STATEMENT = re.compile(rf"[=≤≥]|\b(?:{'|'.join(PROPERTIES)})\(")
+_SENTENCE = re.compile(r"(?i)\bno +(?:effect +of|interaction) +([^\s;,]+)")
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,7 @@ def read_lines(nodes: Sequence[Node], space: Space, values: Mapping[str, object]
 
 def _line(node: Node, space: Space, values: Mapping[str, object] | None) -> Line:
     statements = [part for part in node.parts if part.kind != "LABEL"]
-    label = node.parts[0].text[:-1] if node.parts[0].kind == "LABEL" else ""
+    label = _label(node, space)
     span = statements[0].span.through(statements[-1].span)
     scope = Scope(space, values, *_subject(node, space))
     if [statement.kind for statement in statements] != ["pairwise"]:
@@ -77,6 +83,25 @@ def _line(node: Node, space: Space, values: Mapping[str, object] | None) -> Line
         for pair, block, equation in effects.pairwise(statements[0], scope)
     )
     return Line(label, members, True, span)
+
+
+def _label(line: Node, space: Space) -> str:
+    """A colon typed for a semicolon must not turn a statement into a label, which would go untested."""
+    if line.parts[0].kind != "LABEL":
+        return ""
+    label, first = line.parts[0].text[:-1], line.parts[1]
+    is_statement = bool(_PARAMETER.search(label) and _STATEMENT.search(label))
+    if sentence := _SENTENCE.search(label):  # fine as the title of equations, or of the same effect
+        names = {*(axis.name for axis in all_axes(space)), *(slope.name for slope in space.slopes)}
+        is_apart = ";" in label or (first.kind in SENTENCES and first.parts[0].text != sentence[1])
+        is_statement |= is_apart and set(sentence[1].split(":")) <= names
+    if is_statement:
+        raise LanguageError(
+            "The colon makes this a label, but it reads as a statement, which would not be tested.",
+            "Join statements with ; or and, or reword the label.",
+            line.parts[0].span,
+        )
+    return label
 
 
 def _subject(line: Node, space: Space) -> tuple[Parameter, bool]:

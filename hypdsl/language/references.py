@@ -50,6 +50,8 @@ def rows_for(axis: Axis, choice: Choice) -> Operator:
 
 def over_theta(between: Operator, slopes: Sequence[int], scope: Scope) -> Operator:
     """Rows over the cells, or over those of each of these slopes in turn, as rows over all rows of θ."""
+    if not scope.with_slopes:
+        return between
     starts = scope.space.slope_starts
     runs = [np.arange(starts[slope], starts[slope + 1]) for slope in slopes] or [np.arange(starts[0])]
     return multiply(kron(Identity(len(runs)), between), picking(np.concatenate(runs), scope.theta_rows))

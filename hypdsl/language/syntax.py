@@ -11,7 +11,7 @@ from pathlib import Path
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
 
 from hypdsl import limits
-from hypdsl.errors import HypdslError, LanguageError, OptionError, Span, pointing_at
+from hypdsl.errors import LanguageError, OptionError, Span, pointing_at
 
 SENTENCES = ("effect", "interaction", "pairwise")
 
@@ -26,6 +26,8 @@ _HINTS = {
     "^": "Put a power of a power in parentheses.",
     "~": "The formula is given apart from the hypothesis: in a cell, on the first line.",
     "\\": "Write mu or μ, without a backslash. A line goes on by itself after an operator or ;.",
+    ".": "A dot for an average goes in an index: mu[1, .].",
+    "=": "Each = stands between two expressions. To go on in the next line, end this one with the =.",
     "&": "Join statements with ; or and.",
     **dict.fromkeys("'\"`", _QUOTES),
     **dict.fromkeys("{}", _BRACES),
@@ -77,9 +79,6 @@ def lines_of(text: str) -> tuple[Node, ...]:
     lines = _parse(text)
     if not lines:
         raise LanguageError("There is no hypothesis to test.", _EXAMPLE)
-    for line in lines:
-        if line.parts[0].kind == "LABEL":
-            _check_label(*line.parts[:2])
     return lines
 
 
@@ -141,24 +140,3 @@ def _refusal(position: int, previous: Span, opened: list[Span]) -> LanguageError
     shown = culprit[:40] if culprit.isprintable() else f"The character U+{ord(culprit[0]):04X}"
     after = f"after {previous.text[:40]}" if previous.text.strip() else "at the start of a hypothesis"
     return LanguageError(f"{shown} cannot stand here, {after}.", fix, span)
-
-
-def _check_label(label: Node, first: Node) -> None:
-    """A colon typed for a semicolon must not turn a statement into a label."""
-    pieces = re.split(r";|\band\b", label.text[:-1])
-    for piece in pieces:
-        try:
-            statement = _parse(piece)[0].parts[0]
-        except (HypdslError, IndexError):
-            continue
-        if statement.kind in SENTENCES:  # fine as the title of equations, or of itself
-            mistaken = len(pieces) > 1 or (first.kind in SENTENCES and first.text != statement.text)
-        else:
-            is_statement = len(statement.parts) > 1 or statement.parts[0].kind == "call"
-            mistaken = is_statement and any(node.kind == "PARAMETER" for node in statement.walk())
-        if mistaken:
-            raise LanguageError(
-                "The colon makes this a label, but it reads as a statement, which would not be tested.",
-                "Join statements with ; or and, or reword the label.",
-                label.span,
-            )

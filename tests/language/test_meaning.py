@@ -272,7 +272,19 @@ def test_lines_labels_and_comments():
 
 @pytest.mark.parametrize(
     "label",
-    ["<img src=x onerror=f()>", "$x^$", "a_b%", "A:B", "dose=1", "1) a [mg]", "no effect of feed", "V and R"],
+    [
+        "<img src=x onerror=f()>",
+        "$x^$",
+        "a_b%",
+        "A:B",
+        "dose=1",
+        "1) a [mg]",
+        "no effect of feed",
+        "V and R",
+        "pairwise comparisons",
+        "no effect of diet",
+        "MANOVA, n=30",
+    ],
 )
 def test_labels_are_permissive(label):
     assert stating(f"{label}: no effect of feed", ONE_WAY)._label == label
