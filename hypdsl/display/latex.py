@@ -23,7 +23,6 @@ _MATH = _GREEK | {"×": "times", "⊗": "otimes", "≤": "le", "≥": "ge", "≈
 _MINUS = re.compile(r"(?<!\w)-")
 _ESCAPES = str.maketrans(
     {c: f"\\{c}" for c in "&%$#_{}"}
-    | {c: f"{{{c}}}" for c in "[]*"}  # after \\ or a rule, these would be read as arguments
     | {c: f"$\\{name}$" for c, name in _MATH.items()}
     | {c: f"$_{digit}$" for digit, c in enumerate("₀₁₂₃₄₅₆₇₈₉")}
     | {
@@ -35,7 +34,7 @@ _ESCAPES = str.maketrans(
         "|": r"\textbar{}",
         "`": r"\textasciigrave{}",
         "−": "$-$",
-        "²": "$^2$",
+        "²": r"\textsuperscript{2}",
         "…": r"\ldots{}",
     }
 )
@@ -62,7 +61,8 @@ def _method(results: Sequence[Result]) -> list[str]:
 def _tabular(table: Table, remarks: Iterable[str]) -> str:
     def row(cells: Sequence[str]) -> str:
         escaped = (_escaped(c if i < table.words else _MINUS.sub("−", c)) for i, c in enumerate(cells))
-        return " & ".join(escaped) + r" \\"
+        guard = "{}" * cells[0].lstrip().startswith(("[", "*"))  # which LaTeX would take for an argument
+        return guard + " & ".join(escaped) + r" \\"
 
     lines = [
         *(f"% {printable(remark)}" for remark in remarks),

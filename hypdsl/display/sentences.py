@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _ADJUSTMENTS = {"holm": "Holm", "bonferroni": "Bonferroni", "bh": "Benjamini–Hochberg"}
 _METHODS = {
+    "permutation": "permutation",
     "wild": "wild bootstrap",
     "parametric": "parametric bootstrap",
     "box": "Box's F approximation",
@@ -46,7 +47,7 @@ def setting(result: Result) -> list[str]:
 
 def method(result: Result) -> str:
     """Where the p-value comes from."""
-    name = f"p: {_METHODS.get(result.method, result.method)}"
+    name = f"p by {_METHODS[result.method]}" if result.method in _METHODS else f"{result.method} p-value"
     if result.n_resamples is None:
         return f"{name}, computed without simulation" if result.method == "parametric" else name
     if result.mc_error == 0:
@@ -65,21 +66,17 @@ def particulars(result: Result) -> list[str]:
         parts[0] += f", Monte Carlo error {result.mc_error:.2g}"
     if result.partial_eta_squared is not None:
         parts.append(f"partial η² = {numbers.statistic(result.partial_eta_squared)}")
-    return parts
-
-
-def reduction(result: Result) -> list[str]:
-    parts = []
-    if result.ats is not None:
-        versions = {"ATS": result.ats, "ATS_s": result.ats_s, "ATS_F": result.ats_f}
-        parts.append(", ".join(f"{k} = {numbers.statistic(v)}" for k, v in versions.items() if v is not None))
     if result.rows is not None:
         before, after = result.rows
-        parts.append(
-            f"H has {count(before, 'row')}, {'reduced to' if after < before else 'rank'} {after:,}"
-            + (f" ({result._matrix} matrix)" if weighs_rows(result) else "")
-        )
+        parts.append(f"H has {count(before, 'row')}, {'reduced to' if after < before else 'rank'} {after:,}")
     return parts
+
+
+def versions(result: Result) -> list[str]:
+    """The three versions of the ATS, and the matrix that they depend on."""
+    found = {"ATS": result.ats, "ATS_s": result.ats_s, "ATS_F": result.ats_f}
+    parts = [f"{name} = {numbers.statistic(value)}" for name, value in found.items() if value is not None]
+    return parts + [f"{result._matrix} matrix"] * weighs_rows(result)
 
 
 def weighs_rows(result: Result) -> bool:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from hypdsl.results import Result
 
 _ROWS = 10
-_COLUMNS = 16
+_COLUMNS, _HEADER = 16, 220  # of a matrix; the header in characters
 _NAME = 110
 
 
@@ -50,7 +50,7 @@ def estimates(found: Estimates, confidence: float) -> Table:
     shown = range(_shown(size))
     values = [(found.estimate[i], found.se[i], found.lower[i], found.upper[i]) for i in shown]
     rows = [
-        (clipped(found.name(i), _NAME), estimate, se, _range(lower, upper), f"{found.null[i] + 0.0:.12g}")
+        (clipped(found.name(i), _NAME), estimate, se, _range(lower, upper), _null(found.null[i]))
         for i, (estimate, se, lower, upper) in enumerate(numbers.measured(values, [v[1] for v in values]))
     ]
     header = ("Quantity", "Estimate", "SE", interval(confidence), "Null")
@@ -82,26 +82,26 @@ def weights(found: Scores) -> Table:
     return Table("Variables that weigh most", ("Variable", *header), rows, footer=footer)
 
 
+def fits(hypothesis: Hypothesis) -> bool:
+    """Whether H is narrow enough to be shown as a matrix."""
+    return hypothesis._columns <= _COLUMNS and len("  ".join(_parameters(hypothesis))) <= _HEADER
+
+
 def matrix(title: str, hypothesis: Hypothesis, reduced: bool = False) -> Table:
     """A `reduced` matrix was computed, not written: its rounding error is not worth showing."""
-    found, target = stated(hypothesis), "ỹ" if reduced else "y"
-    space, parameter = found._space, found._parameter
+    found, whole = stated(hypothesis), fits(hypothesis)
     rows: list[Sequence[str]] = []
-    for columns, values, y in first_rows(found, 16 if found._columns <= _COLUMNS else 5):
+    for columns, values, y in first_rows(found, _COLUMNS if whole else _ROWS):
         if reduced:
-            values = without_noise(values, magnitude(values))
-        if found._columns <= _COLUMNS:
+            distinct, places = np.unique(without_noise(values, magnitude(values)), return_inverse=True)
+            values = np.array([float(numbers.coefficient(value)) for value in distinct])[places]
+        if whole:
             cells = list(map(numbers.coefficient, np.bincount(columns, values, found._columns)))
         else:
-            distinct, places = np.unique(values, return_inverse=True)
-            rounded = np.array([float(numbers.coefficient(value)) for value in distinct])[places]
-            cells = [clipped(row_name(space, parameter, columns, rounded if reduced else values), _NAME)]
+            cells = [clipped(row_name(found._space, found._parameter, columns, values), _NAME)]
         rows.append([*cells, numbers.coefficient(y)])
-    footer = _rest(found._rows, len(rows))
-    if found._columns > _COLUMNS:
-        return Table(title, ("Row", target), rows, 1, footer)
-    names = [clipped(parameter_name(space, parameter, column), 40) for column in range(found._columns)]
-    return Table(title, (*names, target), rows, 0, footer)
+    header = (*(_parameters(found) if whole else ["Row"]), "ỹ" if reduced else "y")
+    return Table(title, header, rows, 0 if whole else 1, _rest(found._rows, len(rows)))
 
 
 def summary(results: Sequence[Result], terms: bool = False, residual: Source | None = None) -> Table:
@@ -131,6 +131,11 @@ def interval(confidence: float) -> str:
     return f"{100 * confidence:.6g}% interval"
 
 
+def _parameters(hypothesis: Hypothesis) -> list[str]:
+    found = stated(hypothesis)
+    return [parameter_name(found._space, found._parameter, column) for column in range(found._columns)]
+
+
 def _naming(result: Result, terms: bool) -> dict[str, str]:
     if terms:
         return {"Term": clipped(result.label, _NAME)}
@@ -147,6 +152,9 @@ def _single_estimates(results: Sequence[Result]) -> list[dict[str, str]]:
         result: {"Estimate": estimate, interval(result._confidence): _range(lower, upper)}
         for result, (estimate, lower, upper) in zip(found, cells, strict=True)
     }
+    if any(e.null[0] for e in found.values()):
+        for result, e in found.items():
+            records[result]["Null"] = _null(e.null[0])
     return [records.get(result, {}) for result in results]
 
 
@@ -184,6 +192,10 @@ def _squares(sources: Sequence[Source]) -> tuple[list[str], list[str]]:
     mean_squares = [s.ss / s.df if s.df and s.name != "Total" else None for s in sources]
     cells = numbers.column([*(source.ss for source in sources), *mean_squares])
     return cells[: len(sources)], cells[len(sources) :]
+
+
+def _null(value: float) -> str:
+    return f"{value + 0.0:.15g}"
 
 
 def _range(lower: str, upper: str) -> str:

@@ -16,6 +16,8 @@ def render(view: View) -> str:
         *map(_table, view.tables),
         *map(render, view.details),
     ]
+    if not (view.outcome or view.lines or view.notes):  # a heading alone is the title of its table
+        return "\n".join(filter(None, parts))
     if view.source:
         sentence, cell = view.source
         parts.insert(0, f"{sentence}\n{textwrap.indent(cell, '    ')}")

@@ -28,11 +28,11 @@ def of_result(result: Result) -> View:
     view = _core(result)
     lines = sentences.joined(
         sentences.setting(result) + sentences.particulars(result),
-        sentences.reduction(result),
-        *_keys([result]),
+        sentences.versions(result),
+        _key([result]),
     )
     details = _means([result])
-    if not isinstance(result.hypothesis, str):
+    if not isinstance(result.hypothesis, str) and tables.fits(result.hypothesis):
         details.append(View("Hypothesis matrix", tables=[tables.matrix("", result.hypothesis)]))
     notes = [*result.notes, *view.notes]
     return replace(view, lines=lines, notes=notes, plot=partial(plots.picture, [result]), details=details)
@@ -47,18 +47,18 @@ def of_report(report: Report) -> View:
 
     shown = results[:_SUMMARY_ROWS]
     table = tables.summary(shown, terms, report._residual)
+    remarks = ["The intervals are not adjusted."] * bool(adjusted and "Estimate" in table.header)
     if len(shown) < len(results):
-        rest = count(len(results) - len(shown), "more test")
-        table = replace(table, footer=f"… and {rest}; all are in the report's .to_frame()")
+        remarks.insert(0, f"… and {count(len(results) - len(shown), 'more test')}; .to_frame() has them all.")
     methods = _distinct(map(sentences.method, results))
     methods += _distinct(f"{r._matrix} matrix" for r in results if sentences.weighs_rows(r))
     setting = sentences.setting(results[0]) if results else [report._model]
     return View(
         f"Analysis of variance, type {report._type}" if terms else count(len(results), "hypothesis test"),
-        lines=sentences.joined(setting + methods + adjusted, *([] if terms else _keys(results))),
+        lines=sentences.joined(setting + methods + adjusted, [] if terms else _key(results)),
         notes=notes_of(report),
         plot=partial(plots.picture, results) if plots.kinds(results) else None,
-        tables=[table],
+        tables=[replace(table, footer=" ".join(remarks))],
         details=[*([] if terms else map(_core, _detailed(results))), *_means(results)],
     )
 
@@ -106,14 +106,16 @@ def _core(result: Result) -> View:
             shown.append(table)
     except HypdslError as error:
         notes.append(f"A table is left out. {reason(error)}")
-    lines = sentences.joined(sentences.particulars(result), sentences.reduction(result))
+    lines = sentences.joined(sentences.particulars(result), sentences.versions(result))
     return View(clipped(text, _HEADING), label, sentences.outcome(result), lines, notes, tables=shown)
 
 
 def _tables(result: Result) -> Iterable[Table]:
     evidence = result._evidence
     if evidence.table:
-        yield tables.analysis("Analysis of variance", "Source", evidence.table(), "table")
+        table = tables.analysis("Analysis of variance", "Source", evidence.table(), "table")
+        differs = result.method != "exact" or sentences.one_sided(result)
+        yield replace(table, footer="The tables' p-values are two-sided, from the F distribution." * differs)
     if evidence.components and result.df[0] > 1:
         yield tables.analysis("Orthogonal components", "Equation", evidence.components(), "components")
     if evidence.estimates:
@@ -123,10 +125,10 @@ def _tables(result: Result) -> Iterable[Table]:
 
 
 def _detailed(results: Sequence[Result]) -> Sequence[Result]:
-    """In a long report, the summary says enough about a single equation."""
-    if len(results) <= _DETAILED:
-        return results
-    return [result for result in results if equations(result) > 1][: 2 * _DETAILED]
+    """In a family or a long report, the summary says enough about a single equation."""
+    few = len(results) <= _DETAILED
+    found = [result for result in results if equations(result) > 1 or (few and result.p_adjusted is None)]
+    return found if len(found) <= _DETAILED else []
 
 
 def _means(results: Sequence[Result]) -> list[View]:
@@ -138,10 +140,10 @@ def _means(results: Sequence[Result]) -> list[View]:
     return []
 
 
-def _keys(results: Sequence[Result]) -> list[list[str]]:
-    """One key to the indices for each parameter in use."""
+def _key(results: Sequence[Result]) -> list[str]:
+    """The key to the indices of each parameter in use."""
     found = [stated(result.hypothesis) for result in results if not isinstance(result.hypothesis, str)]
-    return [sentences.key(hypothesis) for hypothesis in {h._parameter: h for h in found}.values()]
+    return _distinct(part for one in {h._parameter: h for h in found}.values() for part in sentences.key(one))
 
 
 def _distinct(texts: Iterable[str]) -> list[str]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from IPython.core.completer import CompletionContext, SimpleCompletion, SimpleMatcherResult, context_matcher
 
 from hypdsl import calls, datasets
-from hypdsl.options import MAGICS, Option
+from hypdsl.options import MAGICS, Option, unquoted
 
 if TYPE_CHECKING:
     from IPython.core.interactiveshell import InteractiveShell
@@ -33,8 +33,16 @@ class Completer:
         fragment, offers = _offers(context, self._shell.user_ns)
         typed = fragment.lstrip("'\"`").casefold()
         fitting = (offer for offer in offers if offer[0].lstrip("'\"`").casefold().startswith(typed))
-        completions = [SimpleCompletion(text, type=kind) for text, kind in islice(fitting, _MOST)]
+        completions = [
+            SimpleCompletion(_as_begun(text, fragment), type=kind) for text, kind in islice(fitting, _MOST)
+        ]
         return {"completions": completions, "matched_fragment": fragment, "suppress": True, "ordered": True}
+
+
+def _as_begun(text: str, fragment: str) -> str:
+    """Close the quote that the user opened, even if the name needs none."""
+    quote, bare = fragment[:1], unquoted(text)
+    return f"{quote}{bare}{quote}" if quote in ("'", '"', "`") and quote not in bare else text
 
 
 def _offers(context: CompletionContext, namespace: Mapping[str, Any]) -> tuple[str, Offers]:
@@ -96,6 +104,8 @@ def _in_hypothesis(before: str, line: str, namespace: Mapping[str, Any]) -> tupl
     if index and index[1] in ("beta", "β") and "," not in index[0]:
         return fragment, [(name, "slope") for name in slopes]
     factors = [(quoted(axis.name), "factor") for axis in axes]
+    if index and not fragment.startswith(("'", '"', "`")):  # a bare level may hold signs, as CD4+ does
+        fragment = re.split(r"[\[,=]", before)[-1].lstrip()
     if index or named:
         levels = ((level_text(a, i), "level") for a in named or axes for i in range(min(len(a), 5_000)))
         return fragment, levels if named else [*levels, *((f"{name}=", kind) for name, kind in factors)]

@@ -41,7 +41,7 @@ class Canvas(Figure):
     def png(self) -> bytes:
         buffer = io.BytesIO()
         with style():
-            self.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
+            FigureCanvasAgg(self).print_png(buffer, metadata={"Software": None})  # savefig would draw twice
         return buffer.getvalue()
 
     def pixels(self) -> int:
@@ -63,7 +63,6 @@ def style() -> AbstractContextManager[None]:
         "axes.spines.top": False,
         "axes.spines.right": False,
         "legend.frameon": False,
-        "savefig.bbox": None,
         "savefig.facecolor": "auto",
     }
     settings |= dict.fromkeys(["figure.facecolor", "axes.facecolor"], "none")
@@ -76,7 +75,6 @@ def style() -> AbstractContextManager[None]:
 
 def canvas(panels: int = 1, width: float = WIDTH, height: float = HEIGHT) -> tuple[Canvas, list[Axes]]:
     figure = Canvas(figsize=(width, height), dpi=_DPI, layout="constrained")
-    FigureCanvasAgg(figure)
     return figure, list(figure.subplots(1, panels, squeeze=False)[0])
 
 
@@ -126,7 +124,7 @@ def jitter(size: int) -> Array:
 def dots(axes: Axes, x: Array, y: Array, colour: str = INK) -> None:
     few = len(x) < 300
     axes.plot(
-        x, y, "o", color=colour, markersize=3.2 if few else 2, markeredgewidth=0, alpha=0.55 if few else 0.3
+        x, y, "o", color=colour, markersize=3.2 if few else 2, markeredgewidth=0, alpha=0.7 if few else 0.45
     )
 
 

@@ -18,12 +18,8 @@ from hypdsl.language.stated import stated
 from hypdsl.numerics import Array
 from hypdsl.results import Result
 
-# Zero is nearly transparent, so that it takes the colour of the page.
-_SIGNED = LinearSegmentedColormap.from_list(
-    "signed",
-    [(0, c.COLOURS[1]), (0.5, f"{c.COLOURS[1]}10"), (0.5, f"{c.COLOURS[0]}10"), (1, c.COLOURS[0])],
-    255,
-)
+# Opaque, so that the numbers in the cells have the same contrast on any page.
+_SIGNED = LinearSegmentedColormap.from_list("signed", [c.COLOURS[1], "#e6e6e6", c.COLOURS[0]], 255)
 _GROUPS = 4
 _ROWS, _COLUMNS = 60, 120
 
@@ -91,12 +87,11 @@ def _heat(axes: Axes, entries: Array, size: float, inches: float) -> AxesImage:
     axes.spines[:].set_visible(False)
     axes.tick_params(length=0)
     rows, columns = entries.shape
-    if rows <= 8 and columns * 0.36 <= inches:
+    if rows <= 8 and columns * 0.32 <= inches:
         for (row, column), value in np.ndenumerate(entries):
             if abs(value) > 1e-12 * size:
                 text = f"{value:.3g}" if abs(value) >= 10 else f"{value:.2g}"
-                colour = "#111111" if abs(value) > 0.55 * size else c.INK
                 axes.text(
-                    column, row, text, ha="center", va="center", fontsize=7, color=colour, in_layout=False
+                    column, row, text, ha="center", va="center", fontsize=7, color="#1a1a1a", in_layout=False
                 )
     return image

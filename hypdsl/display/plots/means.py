@@ -11,12 +11,12 @@ from hypdsl.display.plots import canvas as c
 from hypdsl.display.tables import interval
 from hypdsl.evidence import Means
 from hypdsl.results import Result
-from hypdsl.space import Axis, levels_at
+from hypdsl.space import Axis, cell_name, levels_at
 
 _CELLS = 40
 _PANELS = 4
 _MARKED = 30  # points of a profile; longer ones are drawn as a line in a band
-_DRAWN = 600
+_DRAWN, _EXCERPT = 600, 100  # the longest profile that is drawn whole, and the points shown of a longer one
 
 
 def means(results: Sequence[Result]) -> c.Canvas:
@@ -29,7 +29,11 @@ def means(results: Sequence[Result]) -> c.Canvas:
     width = c.WIDTH + 0.8 * (panels - 1) + (1.5 if shown > 12 else 0)
     figure, plots = c.canvas(panels, width)
     x, points = np.arange(shown), ""
+    one_scale = not found.inner or found.inner[-1].name != "response"
     for panel, axes in enumerate(plots):
+        if panel and one_scale:
+            axes.sharey(plots[0])
+            axes.tick_params(labelleft=False)
         part = (0, slice(shown)) if by_response else (slice(shown), panel)
         if found.observations is not None and found.cell is not None:
             if by_response:
@@ -48,8 +52,9 @@ def means(results: Sequence[Result]) -> c.Canvas:
         c.name_ticks(axes.xaxis, _cells(across, shown), (width - 0.6) / panels)
         axes.set(xlim=(-0.6, shown - 0.4), xlabel=_names(across))
         if panels > 1:
-            axes.set_title(c.legible(_cells(found.inner, responses)[panel], 20))
-    if not found.inner or found.inner[-1].name != "response":
+            name = cell_name(found.inner, panel) if one_scale else _cells(found.inner, panels)[panel]
+            axes.set_title(c.legible(name, 20))
+    if one_scale:
         plots[0].set_ylabel(c.legible(found.name))
     cut = c.first_of(shown, size, "means"), "" if by_response else c.first_of(panels, responses, "responses")
     figure.suptitle(c.caption(title, *cut, points), wrap=True)
@@ -65,7 +70,7 @@ def profile(results: Sequence[Result]) -> c.Canvas:
     )
     across, others = factors[along], factors[:along] + factors[along + 1 :]
     lines = min(prod(map(len, others)), len(c.COLOURS))
-    size, shown = len(across), min(len(across), _DRAWN)
+    size, shown = len(across), len(across) if len(across) <= _DRAWN else _EXCERPT
     estimate, lower, upper = (
         np.moveaxis(values.reshape([len(axis) for axis in factors]), along, -1).reshape(-1, size)[
             :lines, :shown

@@ -34,7 +34,7 @@ def scores(results: Sequence[Result]) -> c.Canvas:
             axes.axhline(0, color=c.INK, linewidth=0.8)
     total = found.scores.shape[1]
     axes.set(xlabel=c.legible(found.tested), ylabel="score" if total == 1 else f"score 1 of {total}")
-    plain = np.array_equal(found.scores, found.adjusted)
+    plain = np.ptp(found.scores[:, 0] - score) <= 1e-6 * np.ptp(score)
     figure.suptitle(
         c.caption("Scores" if plain else "Scores less the fit of the covariates", points), wrap=True
     )
