@@ -1,6 +1,6 @@
 """The parameters of a model, by name: what a hypothesis may speak of.
 
-With d responses (the within factors, then the response axis, last axis fastest) θ is a matrix read row by row:
+With d responses (within factors, then the response axis, the last fastest) θ is a matrix read row by row:
 
 - means: a row of d for each cell, then for each slope a row of d for each cell of the factors it varies with;
 - `V`: a row for each cell, holding the upper triangle of the covariance matrix, row by row;

@@ -31,11 +31,12 @@ _OTHER = {".": ",", ",": "."}
 _TO_PYTHON = {mark: str.maketrans(f"{mark}−", ".-", _OTHER[mark] + _GAPS) for mark in _OTHER}
 _ANY_CASE_MARKS = frozenset(map(str.lower, MISSING_MARKS))
 _PADDED_WITH_ZERO = re.compile(r"^0[0-9]", re.MULTILINE)
+_HUNDREDS = re.compile(r"^[+−-]?[0-9]{3}$", re.MULTILINE)
 _NOT_WHOLE = re.compile(r"[eEiI]")
 
 
 class Stored(str):
-    """The text of a cell that a workbook stores as a number or a date, so that its notation is known."""
+    """The text of a cell that a workbook stores as a number, so that its notation is known."""
 
     __slots__ = ()
 
@@ -43,20 +44,24 @@ class Stored(str):
 def typed(body: Body, notes: list[str]) -> tuple[pd.DataFrame, dict[str, DataError]]:
     """The table, and a refusal for each column whose numbers can be read in two ways."""
     blanked = list(map(_without_marks, body.columns))
-    readings = list(map(_decimal_marks, blanked))
-    proven = {marks for marks in readings if marks in _NOTATIONS} if body.separator else set()
+    spelled = blanked if body.separator else list(map(_without_stored, blanked))
+    readings = list(map(_decimal_marks, spelled))
+    proven = {marks for marks in readings if marks in _NOTATIONS}
     remarks: defaultdict[str, list[str]] = defaultdict(list)
     columns, doubts = [], {}
-    for name, cells, values, marks in zip(body.names, body.columns, blanked, readings, strict=True):
+    for name, cells, values, own, marks in zip(
+        body.names, body.columns, blanked, spelled, readings, strict=True
+    ):
         text = "\n".join(values)
         mark = None if marks is None else _decided(marks, text, proven, body.separator)
         if mark is None:
             columns.append(_words(cells))
             if marks is not None:
-                doubts[name] = _ambiguous(name, cells, body.lines)
+                doubts[name] = _ambiguous(name, own, body.lines)
             elif found := sorted(MISSING_MARKS.intersection(cells)):
                 remarks[f"Read {listing(found)} as missing, not as a level,"].append(name)
             continue
+        text = text if own is values else _with_stored(own, values, mark)
         columns.append(_numbers(text, mark))
         if mark == "," and "," in text:
             remarks["Read the comma as the decimal mark"].append(name)
@@ -74,6 +79,15 @@ def _without_marks(cells: Sequence[str]) -> Sequence[str]:
     return ["" if cell.lower() in _ANY_CASE_MARKS else cell for cell in cells]
 
 
+def _without_stored(cells: Sequence[str]) -> Sequence[str]:
+    """Only what was typed as text has a notation."""
+    return ["" if isinstance(cell, Stored) else cell for cell in cells]
+
+
+def _with_stored(spelled: Sequence[str], cells: Sequence[str], mark: str) -> str:
+    return "\n".join(own or cell.replace(".", mark) for own, cell in zip(spelled, cells, strict=True))
+
+
 def _decimal_marks(cells: Sequence[str]) -> str | None:
     """The decimal marks that every number fits: "" if it makes no difference, and None for text."""
     text = "\n".join(cells)
@@ -82,8 +96,6 @@ def _decimal_marks(cells: Sequence[str]) -> str | None:
     marks = "".join(mark for mark, pattern in _NOTATIONS.items() if pattern.fullmatch(text))
     if "." not in text and "," not in text:
         return "" if marks and not _PADDED_WITH_ZERO.search(text) else None  # 007 is a code
-    if Stored in map(type, cells):
-        return "." if "." in marks and "," not in text else None
     return marks or None
 
 
@@ -92,9 +104,14 @@ def _decided(marks: str, text: str, proven: set[str], separator: str | None) -> 
     if len(marks) < 2:
         return marks or "."
     # The semicolon is the separator of places that write decimal commas.
-    if separator == ";" or "," in text:
+    if separator == ";" or "," in text or _are_thousands_likely(text):
         return next(iter(proven)) if len(proven) == 1 else None
     return None if proven == {","} else "."
+
+
+def _are_thousands_likely(text: str) -> bool:
+    """873 beside 1.204 and 3.733."""
+    return bool(_HUNDREDS.search(text)) and not re.search(r"[0-9]{3}\.", text)
 
 
 def _ambiguous(name: str, cells: Sequence[str], lines: Sequence[int]) -> DataError:

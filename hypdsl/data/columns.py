@@ -7,9 +7,11 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from enum import Enum
 from functools import cached_property
 from numbers import Real
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pandas as pd
@@ -23,10 +25,11 @@ from hypdsl.wording import count, listing
 
 EXACT = 2**53  # up to here a float holds every whole number
 _MOST_GROUPS = 20  # more different numbers than this are hardly the names of groups
+_CODES = (99, 999, 9999, 99999)  # for missing values, with either sign
 _INFINITE = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
 _LIKE_A_NUMBER = re.compile(r"[<>≤≥~$€£+−(\s-]*[.,]?[0-9][0-9.,'’\s]*(?:[eE][+-]?[0-9]+)?[\s%$€£*)-]*")
 _KINDS: dict[str, Any] = {
-    "text": str | bytes,
+    "text": str | bytes | Enum | UUID | pd.Interval,
     "booleans": bool | np.bool_,
     "dates": (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period),
     "numbers": Real | Decimal,
@@ -130,15 +133,27 @@ class Column:
             numbers = np.array([*self._distinct[1], np.nan], dtype=float)[self._distinct[0]]
         else:
             numbers = self._parsed()
-        if np.isinf(numbers).any():
+        extremes = [float(pick.reduce(numbers, initial=np.nan)) for pick in (np.fmin, np.fmax)]
+        if np.isinf(extremes).any():
             raise self._refusal(
                 int(np.isinf(numbers).argmax()),
                 "An infinite value cannot be analysed.",
                 "Correct it, or mark it as missing to leave the row out.",
             )
-        if dtype.kind != "f":
+        if dtype.kind != "f" and max(map(abs, extremes)) >= EXACT:
             self._check_digits(numbers)
+        for extreme in extremes:
+            if abs(extreme) in _CODES:
+                self._note_code(numbers, extreme)
         return numbers
+
+    def _note_code(self, numbers: Array, code: float) -> None:
+        rest = numbers[(numbers != code) & ~np.isnan(numbers)]
+        if len(rest) > 3 and 0 < 3 * (float(rest.max()) - float(rest.min())) < np.abs(rest - code).min():
+            self.notes.append(
+                f"{self.name} has the value {code:g} in {self.row(int((numbers == code).argmax()))}, "
+                "far from the others. It was used as it is; if it is a code for missing, replace it."
+            )
 
     def _check_digits(self, numbers: Array) -> None:
         places = np.flatnonzero(np.abs(numbers) >= EXACT)
@@ -175,7 +190,9 @@ class Column:
         words = faulty & self._words & (self._levels.counts > 0)
         place = int(np.append(words if words.any() else faulty, False)[self._levels.codes].argmax())
         if not words.any():
-            fix = "Write numbers plainly, as in 1234.5. hypdsl.read_table reads files with decimal commas."
+            fix = "Write numbers plainly, as in -1234.5."
+            if "," in self._levels.labels[self._levels.codes[place]]:
+                fix += " hypdsl.read_table reads decimal commas, if the whole column has them."
         elif self._words.all():
             fix = "Responses and transforms need numbers; a column of groups goes after the ~, as it is."
         else:

@@ -35,7 +35,7 @@ _CODE_PAGES = [
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 _SEPARATORS = "\t;|, "  # the first wins a tie; a space stands for any run of spaces and tabs
 _FOREIGN_SEPARATOR = re.compile(r"[\t;|]|(?<![0-9]),|,(?![0-9])")
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b]")
 _SAMPLED_TEXT = 10_000  # characters
 _FEWEST_LINES = 20
 

@@ -7,19 +7,19 @@ import importlib
 import io
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from hypdsl import datasets
 from hypdsl.data import cells, delimited, layout
-from hypdsl.data.labels import label, tidy
+from hypdsl.data.labels import NUMBER, label, tidy
 from hypdsl.errors import DataError, HypdslError
 from hypdsl.wording import listing, suggestion
-
-Doubts = dict[str, DataError]  # by column: why it cannot be used
 
 _STATISTICAL = {
     ".sav": "read_sav",
@@ -32,6 +32,13 @@ _STATISTICAL = {
 _NOT_TABLES = (".json", ".jsonl", ".xml", ".html", ".ods", ".zip", ".rds", ".rda", ".rdata", ".pkl", ".ipynb")
 # By their first bytes, since text is often saved under the name of a workbook.
 _WORKBOOKS = {b"PK\x03\x04": "openpyxl", b"\xd0\xcf\x11\xe0": "xlrd"}
+
+
+@dataclass(frozen=True)
+class Contents:
+    frame: pd.DataFrame
+    doubts: dict[str, DataError]  # by column: why it cannot be used
+    lines: Sequence[int]  # where each row is, in a file that has lines
 
 
 def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
@@ -68,17 +75,18 @@ def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
     >>> frame.attrs["notes"]
     ['Read the comma as the decimal mark in size.']
     """
-    frame, doubts = read(path)
-    for doubt in doubts.values():
+    found = read(path)
+    for doubt in found.doubts.values():
         raise doubt
-    return frame
+    return found.frame
 
 
-def read(path: object) -> tuple[pd.DataFrame, Doubts]:
+def read(path: object) -> Contents:
     """As `read_table`, but a doubtful column stays text, for the caller to refuse if it is used."""
     file = _located(path)
     notes: list[str] = []
-    doubts: Doubts = {}
+    doubts: dict[str, DataError] = {}
+    lines: Sequence[int] = ()
     with _reading(file):
         if file.suffix.lower() in _STATISTICAL:
             frame = _statistical(file, notes)
@@ -91,9 +99,10 @@ def read(path: object) -> tuple[pd.DataFrame, Doubts]:
             else:
                 engine = _WORKBOOKS.get(content[:4])
                 grid = _sheet(content, engine, notes) if engine else delimited.read(content, notes)
-                frame, doubts = cells.typed(layout.table(grid, notes), notes)
+                body = layout.table(grid, notes)
+                (frame, doubts), lines = cells.typed(body, notes), body.lines
     frame.attrs["notes"] = notes
-    return frame, doubts
+    return Contents(frame, doubts, lines)
 
 
 def _located(path: object) -> Path:
@@ -106,6 +115,11 @@ def _located(path: object) -> Path:
     if os.path.isdir(file):
         raise DataError(f"{name!r} is a folder, not a file.", "Name a file inside it.")
     if not os.path.isfile(file):
+        if name.casefold() in datasets._NAMES:
+            raise DataError(
+                f"There is no file called {name}.",
+                f'For the bundled data, pass hypdsl.datasets.load("{name}").',
+            )
         try:
             near = suggestion(file.name, os.listdir(file.parent))
         except (OSError, ValueError):
@@ -157,23 +171,27 @@ def _parquet(content: bytes) -> pd.DataFrame:
 
 
 def _sheet(content: bytes, engine: Any, notes: list[str]) -> layout.Grid:
-    """The first sheet that holds a table."""
+    """The first sheet that holds a table with numbers in it."""
     _extra(engine, "Excel")
     with pd.ExcelFile(io.BytesIO(content), engine=engine) as book:
+        sheets = {}
         for name in book.sheet_names:
             sheet = pd.read_excel(book, name, header=None, dtype=object, na_filter=False)
-            if len(sheet) > 1:
+            rows = sheets[name] = [tuple(map(_cell, row)) for row in sheet.to_numpy().tolist()]
+            if sum(map(layout.has_values, rows[:100])) > 1:
                 break
+        else:
+            name, rows = max(sheets.items(), key=lambda item: len(item[1]))
         if others := [other for other in book.sheet_names if other != name]:
             notes.append(f"Read the sheet {name}, and not {listing(others, joint='or')}.")
-    rows = [tuple(map(_cell, row)) for row in sheet.to_numpy().tolist()]
     return layout.Grid(rows, list(range(1, len(rows) + 1)), separator=None)
 
 
 def _cell(value: object) -> str:
     if isinstance(value, str):
         return tidy(value)
-    return "" if value != value else cells.Stored(label(value))
+    text = "" if value != value else label(value)
+    return cells.Stored(text) if NUMBER.fullmatch(text) else text
 
 
 def _statistical(file: Path, notes: list[str]) -> pd.DataFrame:

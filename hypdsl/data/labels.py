@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from enum import Enum
 from typing import Any, overload
 
 import numpy as np
@@ -23,6 +24,8 @@ def label(value: object) -> str:
         return str(value + 0).removesuffix(".0") if value else "0"
     if isinstance(value, tuple):
         return "_".join(filter(None, map(label, value)))
+    if isinstance(value, Enum):
+        return value.name
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
     if isinstance(value, datetime.datetime):

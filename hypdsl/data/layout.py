@@ -15,6 +15,9 @@ Row = tuple[str, ...]
 
 _VALUE = re.compile(r"[+−-]?[.,]?[0-9][0-9.,'\s]*(?:[eE][+-]?[0-9]+)?")
 _SUMMARY = re.compile(r"(?:(?:grand )?totals?|sum|mean|average|summe|gesamt|mittelwert):?", re.IGNORECASE)
+_STATISTIC = re.compile(
+    r"(?:n|count|median|min|max|s\.?[de]\.?|sem|std?\.? ?(?:dev)?|var(?:iance)?):?", re.IGNORECASE
+)
 _NO_WORD = re.compile(r"|[-:`=]+|\(.*\)|\[.*\]")
 _SAMPLED_ROWS = 1_000
 
@@ -74,7 +77,7 @@ def _filled(row: Row) -> int:
     return len(row) - row.count("")
 
 
-def _has_values(row: Row) -> bool:
+def has_values(row: Row) -> bool:
     return any(_VALUE.fullmatch(cell) or cell in MISSING_MARKS for cell in row)
 
 
@@ -86,15 +89,19 @@ def _header(grid: Grid, filled: list[int], notes: list[str]) -> tuple[int, Row]:
     margin = min(next(i for i, cell in enumerate(rows[place]) if cell) for place in sample)
     full = [p for p in sample if _extent(rows[p]) >= width and 2 * _filled(rows[p]) >= width - margin]
     start = full[0] if full else sample[0]
-    for following in full[1:]:
-        is_comment = rows[start][0].startswith("#")
-        set_apart = is_comment or not all(map(any, rows[start:following]))
-        if not set_apart or (_has_values(rows[following]) and not rows[following][0].startswith("#")):
+    for rank, following in enumerate(full[1:], 2):
+        is_comment = rows[start][0].startswith("#") or (rows[start][0].endswith(":") and width == 2)
+        set_apart = (
+            is_comment
+            or not all(map(any, rows[start:following]))
+            or _is_above_levels(rows[following], [rows[place] for place in full[rank:]])
+        )
+        if not set_apart or (has_values(rows[following]) and not rows[following][0].startswith("#")):
             break
         start = following
 
     header, above = rows[start], rows[start - 1] if start else ()
-    if _has_values(header) and _filled(above) > 1 and not _has_values(above) and above[0][:1] != "#":
+    if has_values(header) and _filled(above) > 1 and not has_values(above) and above[0][:1] != "#":
         # The row above is the header, and shorter than the data.
         labels = [rows[place][0] for place in filled if place >= start]
         if grid.separator in (" ", "\t") and len(above) == width - 1 and len(set(labels)) == len(labels):
@@ -110,9 +117,19 @@ def _header(grid: Grid, filled: list[int], notes: list[str]) -> tuple[int, Row]:
     return start, (header[0].removeprefix("# "), *header[1:])
 
 
+def _is_above_levels(row: Row, below: list[Row]) -> bool:
+    """Whether the row is words alone, above numbers and above repeated levels of which it is none."""
+    if has_values(row) or not all(row) or len(below) < 4 or not has_values(below[0]):
+        return False
+    columns = [Counter(column) for column in zip(*below, strict=False)]
+    return not any(cell in counts for cell, counts in zip(row, columns, strict=False)) and any(
+        min(counts.values()) > 1 and not has_values(tuple(counts)) for counts in columns
+    )
+
+
 def _is_units(rows: list[Row]) -> bool:
     """Whether the first row has words above all the numbers, and nothing that could be a level."""
-    if len(rows) < 2 or len(rows[0]) < 2 or _has_values(rows[0]):
+    if len(rows) < 2 or len(rows[0]) < 2 or has_values(rows[0]):
         return False
     return all(
         _NO_WORD.fullmatch(cell) or any(_VALUE.fullmatch("".join(row[place : place + 1])) for row in rows[1:])
@@ -127,13 +144,16 @@ def _remove_footer(grid: Grid, places: list[int], header: Row) -> list[int]:
         row = grid.rows[places[-1]]
         column, first = next((place, cell) for place, cell in enumerate(row) if cell)
         is_prose = " " in first or _NO_WORD.fullmatch(first) or places[-2] < places[-1] - 1
-        is_remark = not _has_values(row) and (first.startswith("#") or (is_prose and _filled(row) == 1))
-        if not (is_remark or _SUMMARY.fullmatch(first)):
+        is_remark = not has_values(row) and (first.startswith("#") or (is_prose and _filled(row) == 1))
+        # SD may be a state, so it takes a gap or a mean above it.
+        is_statistic = _STATISTIC.fullmatch(first) and any(
+            not any(above) or _SUMMARY.fullmatch("".join(above[column : column + 1]))
+            for above in grid.rows[max(places[0], places[-1] - 6) : places[-1]]
+        )
+        if not (is_remark or is_statistic or _SUMMARY.fullmatch(first)):
             break
-        if any(
-            grid.rows[place][column : column + 1] == (first,) for place in places[:-1]
-        ):  # then it is a level
-            break
+        if any(grid.rows[place][column : column + 1] == (first,) for place in places[:-1]):
+            break  # it is a level
         removed.append(places.pop())
     return removed
 

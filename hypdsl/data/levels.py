@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +20,12 @@ from hypdsl.space import Axis
 from hypdsl.wording import listing
 
 # In a file these mean "missing". None is not among them: it is a common name for a control group.
-MISSING_MARKS = frozenset({"NA", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NULL", "."})
+MISSING_MARKS = frozenset(
+    {"NA", "N/A", "n/a", "n.a.", "#N/A", "#NA", "#NV", "#NULL!", "<NA>", "NaN", "nan", "NULL", "."}
+)
+_TOTAL = re.compile(r"(?:sub|grand)[ -]?total:?", re.IGNORECASE)
+
+_USUAL_SIZE = 3  # among groups of this size, a level that occurs once stands out
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,27 +68,40 @@ class Levels:
         if not self.has_order:
             used = [used[rank] for rank in natural_order([self.labels[place] for place in used])]
         labels = tuple(self.labels[place] for place in used)
-        notes.extend(_doubts(name, labels))
+        notes.extend(_doubts(name, labels, self.counts[used]))
         codes = np.zeros(len(self.labels), dtype=np.intp)
         codes[used] = np.arange(len(used))
         return Factor(Axis(name, labels, are_numbers(labels)), codes[self.codes])
 
 
-def _doubts(name: str, labels: Sequence[str]) -> list[str]:
+def _doubts(name: str, labels: Sequence[str], counts: Array) -> list[str]:
     """Notes on levels that may be slips. They stay, because AA, Aa and aa are three genotypes."""
     alike = defaultdict(list)
     for text in labels:
         may_be_rounded = NUMBER.fullmatch(text) and ("." in text or len(text) < 16)
-        alike[f"{float(text):.15g}" if may_be_rounded else " ".join(text.casefold().split())].append(text)
+        alike[f"{float(text):.15g}" if may_be_rounded else _plain(text)].append(text)
     notes = []
     if twins := [" / ".join(group) for group in alike.values() if len(group) > 1]:
-        how = "in spelling or rounding" if all(map(NUMBER.fullmatch, labels)) else "in case or spacing"
+        how = (
+            "in spelling or rounding"
+            if all(map(NUMBER.fullmatch, labels))
+            else "in case, spacing or punctuation"
+        )
         notes.append(
             f"Some levels of {name} differ only {how} and were kept apart: {listing(twins)}. "
             "If they are the same group, correct the data."
         )
     if marks := [text for text in labels if text in MISSING_MARKS]:
         notes.append(f"{name} has the level {listing(marks)}, which was taken as a group, not as missing.")
+    if totals := list(filter(_TOTAL.fullmatch, labels)):
+        notes.append(f"{name} has the level {listing(totals)}. If its rows hold sums, remove them.")
+    if counts.min() == 1 and np.median(counts) >= _USUAL_SIZE and not twins:
+        lone = [labels[place] for place in np.flatnonzero(counts == 1).tolist()]
+        notes.append(f"{name} has a single row for {listing(lone)}. If that is a slip, correct the data.")
     if len(labels) == 1:
         notes.append(f"{name} has only one level, {labels[0]}.")
     return notes
+
+
+def _plain(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).rstrip(".,;")

@@ -76,7 +76,8 @@ def arrange(
     vanished = np.flatnonzero((everyone.counts > 0) & (ids.counts == 0))
     if lost := [ids.labels[code] for code in np.append(ids.codes[first[~complete]], vanished).tolist()]:
         reader.notes.append(
-            f"Dropped {count(len(lost), 'incomplete subject')}, with measurements missing: {listing(lost)}."
+            f"Dropped {count(len(lost), 'incomplete subject')}, with measurements missing: "
+            f"{listing(dict.fromkeys(lost))}."
         )
     kept = np.flatnonzero(complete[subjects])
     grid = np.empty((np.count_nonzero(complete), size), dtype=np.intp)

@@ -32,12 +32,12 @@ def as_table(data: object) -> Table:
     if isinstance(data, str | os.PathLike):
         from hypdsl.data import files
 
-        frame, doubts = files.read(data)
-        return _Frame(frame, doubts, indexed=False)
+        found = files.read(data)
+        return _Frame(found.frame, found.doubts, found.lines)
     if isinstance(data, np.ndarray) and data.dtype.names and data.ndim == 1:
         data = {name: data[name] for name in data.dtype.names}
     if isinstance(data, pd.DataFrame):
-        return _Frame(data, {}, indexed=True)
+        return _Frame(data, {}, None)
     if isinstance(data, Mapping):
         return _Variables(data)
     if _is_foreign(data):
@@ -62,6 +62,7 @@ def _spellings(name: str) -> Iterable[str]:
 class Table(ABC):
     notes: Sequence[str] = ()
     _index: pd.Index[Any] | None = None
+    _lines: Sequence[int] = ()
 
     @abstractmethod
     def names(self) -> list[str]: ...
@@ -95,33 +96,48 @@ class Table(ABC):
 
     def row(self, place: int) -> str:
         """A row as its owner would look it up."""
+        if self._lines:
+            return f"row {place + 1} (line {self._lines[place]} of the file)"
         index = "" if self._index is None else f" (index {label(self._index[place])})"
         return f"row {place + 1}{index}"
 
 
 def _matches(names: pd.Index[str], pieces: Sequence[str], without: Collection[str]) -> Array:
-    first, *middle, last = pieces
-    if middle or last:
-        # An atomic group never backtracks, however many stars there are.
-        between = "".join(f"(?>.*?{re.escape(piece)})" for piece in middle)
-        pattern = re.compile(f"{re.escape(first)}{between}.*{re.escape(last)}", re.DOTALL)
-        found = np.fromiter(map(bool, map(pattern.fullmatch, names.tolist())), bool, len(names))
-    else:
-        found = np.array(names.str.startswith(first), dtype=bool)
-    for spelling in (each for name in without for each in _spellings(name) if each.startswith(first)):
+    found = _fitting(names, pieces)
+    for spelling in (each for name in without for each in _spellings(name) if each.startswith(pieces[0])):
         found &= names != spelling
     return np.flatnonzero(found)
 
 
+def _fitting(names: pd.Index[str], pieces: Sequence[str]) -> Array:
+    """The usual patterns take no Python call for each name: there may be a million."""
+    first, *middle, last = pieces
+    if not any(pieces):
+        return np.ones(len(names), dtype=bool)
+    if not middle and not last:
+        if names.dtype == object:
+            return np.asarray(names.to_numpy().astype(f"U{len(first)}") == first)
+        return np.array(names.str.startswith(first), dtype=bool)
+    if not middle and not first:
+        return np.array(names.str.endswith(last), dtype=bool)
+    # An atomic group never backtracks, however many stars there are.
+    between = "".join(f"(?>.*?{re.escape(piece)})" for piece in middle)
+    pattern = re.compile(f"{re.escape(first)}{between}.*{re.escape(last)}", re.DOTALL)
+    return np.fromiter(map(bool, map(pattern.fullmatch, names.tolist())), bool, len(names))
+
+
 class _Frame(Table):
-    def __init__(self, frame: pd.DataFrame, doubts: Mapping[str, DataError], indexed: bool) -> None:
+    def __init__(
+        self, frame: pd.DataFrame, doubts: Mapping[str, DataError], lines: Sequence[int] | None
+    ) -> None:
         self._frame, self._doubts = frame, doubts
-        self._index = frame.index if indexed else None
+        self._index, self._lines = frame.index if lines is None else None, lines or ()
         names = frame.columns
         if names.inferred_type != "string" or names.hasnans:
             names = pd.Index(list(map(label, names.tolist())), dtype=object)
         self._names = names
         self._searched = np.asarray(names, dtype=object) if len(names) <= _FEW else names
+        self._places: dict[str, Array] = {}
         notes = frame.attrs.get("notes")
         self.notes = (
             [note for note in notes if isinstance(note, str)] if isinstance(notes, list | tuple) else ()
@@ -133,7 +149,9 @@ class _Frame(Table):
     def _find(self, name: str) -> Any:
         if name in self._doubts:
             raise self._doubts[name]
-        places = np.flatnonzero(self._searched == name) if _is_encodable(name) else ()
+        if name not in self._places:
+            self._places[name] = np.flatnonzero(_is_encodable(name) and self._searched == name)
+        places = self._places[name]
         if len(places) > 1:
             raise DataError(
                 f"The data have {len(places)} columns called {quoted(name)}.", "Give each a name of its own."
@@ -145,7 +163,7 @@ class _Frame(Table):
         return None
 
     def matching(self, pieces: Sequence[str], without: Collection[str]) -> pd.DataFrame:
-        places = _matches(self._names, pieces, without) if _is_encodable(pieces[0]) else np.arange(0)
+        places = _matches(self._names, pieces, without) if all(map(_is_encodable, pieces)) else np.arange(0)
         in_a_row = len(places) and places[-1] - places[0] == len(places) - 1
         found = self._frame.iloc[:, places[0] : places[-1] + 1] if in_a_row else self._frame.iloc[:, places]
         for name, doubt in self._doubts.items():

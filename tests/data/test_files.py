@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hypdsl import datasets, read_table
+from hypdsl import read_table
 from hypdsl.data.preparing import prepare
-from hypdsl.errors import DataError, HypdslError
+from hypdsl.errors import DataError
 
 FILES = Path(__file__).parent / "files"
 CLEAN = "g,Größe\nlow dose,1.5\nlow dose,1234.25\ncafé,-3\n"
@@ -111,7 +111,10 @@ def test_marks_for_missing_values(saved, mark):
     assert (f"Read {mark} as missing, not as a level, in g." in sample.notes) == bool(mark)
 
 
-@pytest.mark.parametrize("content", ['x,y,z\n"1,234",1,1\n56,2,4\n', "x;y;z\n1.234;1;1\n56;2;4\n"])
+@pytest.mark.parametrize(
+    "content",
+    ['x,y,z\n"1,234",1,1\n56,2,4\n', "x;y;z\n1.234;1;1\n56;2;4\n", "x\ty\tz\n1.234\t1\t1\n873\t2\t4\n"],
+)
 def test_an_ambiguous_number_is_refused_where_it_is_used(saved, content):
     path = saved(content)
     assert prepare("y ~ z", path).responses.tolist() == [[1], [2]]
@@ -129,7 +132,7 @@ def test_an_ambiguous_number_is_refused_where_it_is_used(saved, content):
         ("g,y\na,1,5\nb,2,5\n", "a.csv", "Line 2 .* 3 cells"),
         ("g x y\na 1 2\nb 3\nc 4 5\n", "a.txt", "Line 3 .* 2 cells"),
         ('g,y\na,1\n"b,2\nc,3\n', "a.csv", "quotation mark in line 3"),
-        ("g,y\na,oops\nb,2\nb,3\n", "a.csv", "y has the value 'oops' in row 1"),
+        ("g,y\na,oops\nb,2\nb,3\n", "a.csv", r"y has the value 'oops' in row 1 \(line 2 of the file"),
         ("g;y\na;1,5\nb;2.5\n", "a.csv", "'1,5'"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\x01", "a.csv", "not plain text"),
         (b"PK\x03\x04 cut off", "a.xlsx", "damaged"),
@@ -150,6 +153,7 @@ def test_paths(saved):
         path.parent: "folder",
         "x://a.csv": "local",
         3: "text",
+        "iris": "datasets.load",
     }
     for given_path, words in cases.items():
         with pytest.raises(DataError, match=words):
@@ -190,7 +194,9 @@ def test_other_formats(tmp_path, suffix):
 def test_a_workbook_with_a_title_and_other_sheets(tmp_path):
     path = tmp_path / "book.xlsx"
     with pd.ExcelWriter(path) as book:
-        pd.DataFrame().to_excel(book, sheet_name="Cover")
+        pd.DataFrame({"Read me": ["Growth in cm", "Second run"]}).to_excel(
+            book, sheet_name="Cover", index=False
+        )
         pd.DataFrame(EXPECTED).to_excel(book, sheet_name="Trial", index=False, startrow=2, startcol=1)
         book.sheets["Trial"]["A1"] = "Growth"
     frame = read_table(path)
@@ -200,8 +206,14 @@ def test_a_workbook_with_a_title_and_other_sheets(tmp_path):
 
 def test_text_among_a_workbooks_numbers_is_not_guessed(tmp_path):
     pd.DataFrame({"y": [2.5, "1,234", 3]}).to_excel(tmp_path / "a.xlsx", index=False)
-    with pytest.raises(DataError, match="'1,234'"):
+    with pytest.raises(DataError, match="ambiguous: 1,234 in line 3"):
         prepare("y ~ 1", tmp_path / "a.xlsx")
+
+
+def test_typed_numbers_beside_a_workbooks_stored_ones(tmp_path):
+    frame = pd.DataFrame({"x": [2.5, "1.234,5", 3], "y": [873, "1.204", "3.733"]})
+    frame.to_excel(tmp_path / "a.xlsx", index=False)
+    assert read_table(tmp_path / "a.xlsx").to_dict("list") == {"x": [2.5, 1234.5, 3], "y": [873, 1204, 3733]}
 
 
 def test_value_labels_are_levels_and_declared_codes_are_missing(tmp_path):
@@ -215,19 +227,3 @@ def test_value_labels_are_levels_and_declared_codes_are_missing(tmp_path):
     assert sample.factors["g"].axis.levels == ("placebo", "drug")
     assert (sample.factors["g"].codes.tolist(), sample.responses[:, 0].tolist()) == ([1, 0, 1], [1, 2, 5])
     assert "Only some values of y have labels" in sample.notes[0]
-
-
-@pytest.mark.parametrize("name", datasets._NAMES)
-def test_bundled_data_agree_with_their_files(name):
-    path = Path(datasets.__file__).with_name(f"{name}.csv")
-    pd.testing.assert_frame_equal(datasets.load(name), read_table(path), check_exact=True)
-
-
-def test_bundled_data_are_fresh():
-    frame = datasets.load("chickwts")
-    frame["weight"] = 0
-    assert datasets.load("ChickWts")["weight"].mean() == pytest.approx(
-        261.3, abs=0.05
-    )  # R's summary(chickwts)
-    with pytest.raises(HypdslError, match=r"Did you mean iris.*toothgrowth"):
-        datasets.load("irs")

@@ -17,7 +17,7 @@ AXES = (*SPACE.between, *SPACE.inner)
 
 
 def means(rng, kept):
-    """An indexed mu that keeps these axes. An array's last axis holds the rows of H, and then the constant."""
+    """An indexed mu that keeps these axes. An array's last axis holds a row of H, then the constant."""
     array, items = np.eye(24, 25).reshape(*SHAPE, 25), []
     for place, axis in enumerate(AXES):
         level = int(rng.integers(len(axis) + 1))
@@ -56,7 +56,7 @@ def expression(rng, kept, depth):
     return (
         (f"{text} - ({other_text})", array - other)
         if form == 4
-        else (f"{other_text} + {text}", other + array)
+        else (f"{other_text} + ({text})", other + array)
     )
 
 
