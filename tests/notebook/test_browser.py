@@ -1,12 +1,18 @@
-"""The notebook as a user meets it: JupyterLab on loopback, in Chromium."""
+"""The notebook as a user meets it: JupyterLab on loopback, in Chromium.
+
+Playwright's `evaluate` and `keyboard` can wait for ever, so scripts go through `wait_for_function` and keys
+through a locator, which both time out.
+"""
 
 import json
 import os
 import secrets
 import shutil
+import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import nbformat
 import pytest
@@ -21,6 +27,7 @@ FLAGS = [
     "--disable-sync",
 ]
 CHICKS = "%%hypothesis weight ~ feed --data chickwts\nmu1 = mu3 = mu5; mu2 = mu4"
+KERNEL = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
 PATIENCE = 60  # seconds; far more than an idle machine needs
 
 
@@ -30,6 +37,11 @@ def wait_for(condition):
         assert time.monotonic() < deadline, "JupyterLab did not get there in time"
         time.sleep(0.1)
     return found
+
+
+def listens(port):
+    with suppress(OSError), socket.create_connection(("127.0.0.1", port), PATIENCE):
+        return True
 
 
 class Lab:
@@ -46,11 +58,15 @@ class Lab:
 
     def open(self, name):
         self.page.goto(f"{self.url}lab/tree/{name}?reset&token={self.token}")
-        expect(self.page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]")).to_be_visible()
+        self.wait_until_idle()
+
+    def wait_until_idle(self):
+        # The toolbar says "idle" before there is a kernel, and running a cell then opens a dialog.
+        self.page.wait_for_function(f"{KERNEL}?.connectionStatus == 'connected' && {KERNEL}.status == 'idle'")
 
     def command(self, name, **arguments):
-        script = "async ([name, arguments_]) => { await jupyterapp.commands.execute(name, arguments_) }"
-        self.page.evaluate(script, [name, arguments])
+        script = "([name, arguments_]) => jupyterapp.commands.execute(name, arguments_).then(() => true)"
+        self.page.wait_for_function(script, arg=[name, arguments])
 
     def cell(self, number):
         return self.page.locator(".jp-CodeCell").nth(number)
@@ -95,10 +111,12 @@ def lab(tmp_path_factory):
 
     def announcement():
         assert process.poll() is None, (home / "server.log").read_text()
-        return "".join(file.read_text() for file in home.glob("JUPYTER_RUNTIME_DIR/jpserver-*.json"))
+        with suppress(StopIteration, json.JSONDecodeError):  # not there yet, or half written
+            return json.loads(next(home.glob("JUPYTER_RUNTIME_DIR/jpserver-*.json")).read_text())
 
     try:
-        address = json.loads(wait_for(announcement))
+        address = wait_for(announcement)
+        wait_for(lambda: listens(address["port"]))
         with sync_playwright() as playwright:
             browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
             page = browser.new_page(viewport={"width": 1366, "height": 1100})
@@ -108,7 +126,9 @@ def lab(tmp_path_factory):
             yield Lab(home / "notebooks", address["url"], address["token"], page)
     finally:
         process.terminate()
-        process.wait()
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(PATIENCE)
+        process.kill()
 
 
 def test_run_explore_save_and_reopen(lab):
@@ -133,14 +153,12 @@ def test_run_explore_save_and_reopen(lab):
     lab.command("docmanager:save")
     wait_for(lambda: "F(1, 65)" in (lab.folder / "chicks.ipynb").read_text("utf-8"))
     lab.command("kernelmenu:shutdown")
-    lab.command("docmanager:save")
     lab.open("chicks.ipynb")
     expect(outcome).to_contain_text("F(1, 65)")
     expect(cell.locator(".hypdsl-source")).to_contain_text("mu[casein] = mu2")
     expect(cell.locator("table").first).to_contain_text("195556.02")
-    assert (
-        cell.locator(".hypdsl img").evaluate("image => image.decode().then(() => image.naturalWidth)") > 400
-    )
+    expect(cell.locator(".hypdsl img")).to_be_visible()
+    lab.page.wait_for_function("document.querySelector('.hypdsl img').naturalWidth > 400")
 
 
 def test_completion_refusal_and_odd_names(lab):
@@ -156,7 +174,9 @@ def test_completion_refusal_and_odd_names(lab):
 
     editor = lab.cell(2).locator(".cm-content")
     editor.click()
-    lab.page.keyboard.press("ControlOrMeta+End")
-    lab.page.keyboard.type("\nmu[hor")
-    lab.page.keyboard.press("Tab")
+    editor.press("ControlOrMeta+End")
+    editor.press_sequentially("\nmu[hor")
+    offer = lab.page.locator(".jp-Completer-item", has_text="horsebean")
+    editor.press("Tab")
+    offer.click()
     expect(editor).to_contain_text("mu[horsebean")
