@@ -1,7 +1,7 @@
 """A view as HTML that needs no kernel and no script.
 
 The tags carry the structure, as GitHub and untrusted notebooks drop the style sheet. Colours are the page's
-own or translucent, so that any theme suits them.
+own or translucent, so that any theme suits them; a plot swaps light for dark where the page says it is dark.
 """
 
 from __future__ import annotations
@@ -21,9 +21,12 @@ div.hypdsl div.hypdsl-note,div.hypdsl div.hypdsl-source{margin:.45em 0;padding:.
 border-left:3px solid #d9962b;background:rgba(217,150,43,.1)}
 div.hypdsl div.hypdsl-source{border-color:#3d8fd1;background:rgba(61,143,209,.1)}
 div.hypdsl div.hypdsl-source pre{margin:.2em 0;padding:0;background:none;white-space:pre-wrap;user-select:all}
-div.hypdsl div.hypdsl-body{display:flex;flex-wrap:wrap;align-items:flex-start;gap:.7em 2.2em;margin:.7em 0}
-div.hypdsl div.hypdsl-body>div{max-width:100%;overflow-x:auto}
-div.hypdsl div.hypdsl-body img{max-width:100%;height:auto;margin:0;background:none}
+div.hypdsl div.hypdsl-body{display:flow-root;margin-top:.7em}
+div.hypdsl div.hypdsl-body>div{display:inline-block;vertical-align:top;max-width:100%;overflow-x:auto;
+margin:0 2em .7em 0}
+div.hypdsl div.hypdsl-body>img{max-width:100%;height:auto;margin:0 2em .7em 0;background:none}
+div.hypdsl div.hypdsl-body>img:first-child{float:left}
+:is([data-jp-theme-light=false],.vscode-dark) div.hypdsl img{filter:invert(1) hue-rotate(180deg)}
 div.hypdsl div.hypdsl-body table{margin:.15em 0 0;border:0;border-collapse:collapse;table-layout:auto;
 font-size:.9em;color:inherit;font-variant-numeric:tabular-nums;border-bottom:1px solid rgba(128,128,128,.5)}
 div.hypdsl div.hypdsl-body table tr{background:none}
@@ -74,11 +77,12 @@ def _heading(view: View) -> str:
 
 
 def _content(view: View) -> str:
-    body = [*([_image(view.plot())] if view.plot else []), *map(_table, view.tables)]
+    image, tables = _image(view.plot()) if view.plot else "", "".join(map(_table, view.tables))
+    body = image + tables if view.outcome else tables + image  # the p-values always come first
     parts = [
         *(_div("line", _text(line)) for line in view.lines),
         *(_div("note", f"<b>Note:</b> {_text(note)}") for note in view.notes),
-        _div("body", "".join(f"<div>{part}</div>" for part in body)) if body else "",
+        body and _div("body", body),
         *map(_folded, view.details),
     ]
     return "\n".join(filter(None, parts))
@@ -105,4 +109,5 @@ def _table(table: Table) -> str:
     title = table.title and f"<b>{_text(table.title)}</b>"
     body = "\n".join(row(cells, "td") for cells in table.rows)
     footer = table.footer and _div("line", _text(table.footer))
-    return f"{title}<table><thead>{row(table.header, 'th')}</thead><tbody>{body}</tbody></table>{footer}"
+    head = row(table.header, "th")
+    return f"<div>{title}<table><thead>{head}</thead><tbody>{body}</tbody></table>{footer}</div>"

@@ -16,11 +16,19 @@ def pvalue(p: float) -> str:
 
 
 def p_clause(p: float, name: str = "p") -> str:
-    return f"{name} {'' if p < _SMALLEST_P else '= '}{pvalue(p)}"
+    return clause(name, pvalue(p))
+
+
+def clause(name: str, shown: str) -> str:
+    return f"{name} {shown}" if shown.startswith("<") else f"{name} = {shown}"
 
 
 def statistic(value: float) -> str:
     return f"{value + 0.0:.4f}" if value == 0 or 0.01 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def share(value: float) -> str:
+    return "< 0.0001" if 0 < value < 1e-4 else f"{value:.4f}"
 
 
 def degrees(df: Sequence[float]) -> str:

@@ -65,7 +65,7 @@ def particulars(result: Result) -> list[str]:
     if result.mc_error:
         parts[0] += f", Monte Carlo error {result.mc_error:.2g}"
     if result.partial_eta_squared is not None:
-        parts.append(f"partial η² = {numbers.statistic(result.partial_eta_squared)}")
+        parts.append(numbers.clause("partial η²", numbers.share(result.partial_eta_squared)))
     if result.rows is not None:
         before, after = result.rows
         parts.append(f"H has {count(before, 'row')}, {'reduced to' if after < before else 'rank'} {after:,}")

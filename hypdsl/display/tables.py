@@ -171,7 +171,7 @@ def _testing(result: Result, symbol: str, with_df: bool) -> dict[str, str]:
     if result.p_adjusted is not None:
         record["adjusted p"] = numbers.pvalue(result.p_adjusted)
     if result.partial_eta_squared is not None:
-        record["partial η²"] = numbers.statistic(result.partial_eta_squared)
+        record["partial η²"] = numbers.share(result.partial_eta_squared)
     return record
 
 

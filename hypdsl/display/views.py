@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain, zip_longest
 from typing import TYPE_CHECKING
 
 from hypdsl.display import plots, sentences, tables
@@ -48,6 +49,7 @@ def of_report(report: Report) -> View:
     shown = results[:_SUMMARY_ROWS]
     table = tables.summary(shown, terms, report._residual)
     remarks = ["The intervals are not adjusted."] * bool(adjusted and "Estimate" in table.header)
+    remarks += ["The intervals are two-sided."] * any(map(sentences.one_sided, shown))
     if len(shown) < len(results):
         remarks.insert(0, f"… and {count(len(results) - len(shown), 'more test')}; .to_frame() has them all.")
     methods = _distinct(map(sentences.method, results))
@@ -93,7 +95,7 @@ def notes_of(report: Report) -> list[str]:
     for note, labels in owners.items():
         if note not in report.notes:
             which = " | ".join(labels) if len(labels) <= 3 else count(len(labels), "test")
-            notes.append(note if len(labels) == len(report) else f"({which}) {note}")
+            notes.append(note if len(labels) == len(report) else f"For {which}: {note}")
     return _distinct(notes)
 
 
@@ -119,7 +121,8 @@ def _tables(result: Result) -> Iterable[Table]:
     if evidence.components and result.df[0] > 1:
         yield tables.analysis("Orthogonal components", "Equation", evidence.components(), "components")
     if evidence.estimates:
-        yield tables.estimates(evidence.estimates(), result._confidence)
+        table = tables.estimates(evidence.estimates(), result._confidence)
+        yield replace(table, footer="The interval is two-sided.") if sentences.one_sided(result) else table
     if evidence.scores:
         yield tables.weights(evidence.scores)
 
@@ -143,7 +146,8 @@ def _means(results: Sequence[Result]) -> list[View]:
 def _key(results: Sequence[Result]) -> list[str]:
     """The key to the indices of each parameter in use."""
     found = [stated(result.hypothesis) for result in results if not isinstance(result.hypothesis, str)]
-    return _distinct(part for one in {h._parameter: h for h in found}.values() for part in sentences.key(one))
+    keys = map(sentences.key, {h._parameter: h for h in found}.values())
+    return _distinct(filter(None, chain.from_iterable(zip_longest(*keys))))
 
 
 def _distinct(texts: Iterable[str]) -> list[str]:

@@ -23,6 +23,15 @@ def test_pvalues(p, shown):
     assert numbers.p_clause(p) == shown
 
 
+def test_a_share_has_four_decimals_and_is_never_rounded_to_zero():
+    assert [numbers.share(x) for x in (0.42186, 0.00087, 4e-5, 0)] == [
+        "0.4219",
+        "0.0009",
+        "< 0.0001",
+        "0.0000",
+    ]
+
+
 def test_a_column_shares_its_decimals():
     assert numbers.column([65940.1666, 5411.1298, None, 0]) == ["65940.17", "5411.13", "", "0.00"]
     assert numbers.column([1.5e-150, 2e-151]) == ["1.5000e-150", "2.000e-151"]

@@ -49,12 +49,18 @@ def test_profiles_follow_their_legend(name, formula, options, lines, across):
     assert np.array(drawn) == pytest.approx(expected.to_numpy())
 
 
-def test_a_one_sided_interval_is_drawn(chicks):
+def test_an_estimate_is_drawn_with_its_interval_and_null_value(chicks):
     (axes,) = chicks.test("mu1 - mu2 <= 100").plot("estimates").axes
     target, interval = (part.get_segments()[0][:, 0] for part in axes.collections)
     assert target.tolist() == [100, 100]
     assert axes.lines[0].get_xdata() == pytest.approx([163.3833], abs=1e-4)
-    assert interval[0] < 163 < interval[1] <= axes.get_xlim()[1]
+    # R: confint(lm(weight ~ feed, chickwts)) for feedhorsebean, with the sign turned.
+    assert interval == pytest.approx([116.479570, 210.287097], abs=1e-6)
+
+
+def test_a_long_difference_keeps_both_its_terms(iris):
+    label = iris.test("V1 = V2").plot("estimates").axes[0].get_yticklabels()[1].get_text()
+    assert label == "V[setosa, sepal_length, sepal_width]\n- V[versicolor, sepal_length, sepal_width]"
 
 
 def test_an_observed_value_far_out_does_not_squeeze_the_null_distribution(chicks):
@@ -96,7 +102,7 @@ def test_names_stay_text_whatever_the_users_settings(odd_data, odd_names, kind):
     if kind in ("scores", "weights"):
         result = hypdsl.lsd_test(f"{responses} ~ g", odd_data)
     elif kind == "matrix":
-        result = hypdsl.fit("`$x^$` ~ g", odd_data).test("equal(mu)")
+        result = hypdsl.fit("`$x^$` ~ g", odd_data | {"g": odd_names[1:] * 7}).test("equal(mu)")
     else:
         result = hypdsl.fit(f"{responses} ~ g", odd_data).test(
             "V1 = V2" if kind == "covariance" else "mu1 = mu2"

@@ -99,7 +99,7 @@ def test_each_note_appears_once_and_is_not_folded():
     assert len(notes) >= 2
     page = Page(report)
     assert all(repr(report).count(note) == page.unfolded.count(note) == 1 for note in notes)
-    assert "Note: (a) " in repr(report)
+    assert "Note: For a: " in repr(report)
 
 
 def test_lsd_shows_the_heaviest_variables_first():

@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from hypdsl.display.document import clipped, printable
 from hypdsl.numerics import Array
 
-INK = "#7d7d7d"
+INK = "#6e6e6e"
 COLOURS = ("#3d8fd1", "#e07b39", "#3aa17e", "#c8649d", "#9a7fd6", "#b59a1f", "#4fb3bf", "#d9534f")
 WIDTH, HEIGHT = 4.6, 2.5  # inches
 _POINTS = 1_500
@@ -41,7 +41,8 @@ class Canvas(Figure):
     def png(self) -> bytes:
         buffer = io.BytesIO()
         with style():
-            FigureCanvasAgg(self).print_png(buffer, metadata={"Software": None})  # savefig would draw twice
+            agg: Any = FigureCanvasAgg(self)
+            agg.print_png(buffer, metadata={"Software": None})  # savefig would draw twice
         return buffer.getvalue()
 
     def pixels(self) -> int:

@@ -14,7 +14,7 @@ from hypdsl.display.excerpts import first_rows
 from hypdsl.display.plots import canvas as c
 from hypdsl.display.sentences import weighs_rows
 from hypdsl.language.printing import parameter_name
-from hypdsl.language.stated import stated
+from hypdsl.language.stated import Stated, stated
 from hypdsl.numerics import Array
 from hypdsl.results import Result
 
@@ -30,8 +30,9 @@ def matrix(results: Sequence[Result]) -> c.Canvas:
     written = stated(result.hypothesis)
     keeps_weights = weighs_rows(result) and result._matrix == "written"
     reduced = written.companion() if keeps_weights else written.canonical()
-    figure, plots = c.canvas(2, 5.6)
     height = min(written._rows, _ROWS)
+    labels = _column_names(written)
+    figure, plots = c.canvas(2, 5.6, min(2.1, 0.6 + 0.3 * height) + (0.6 if labels else 0.2))
     names = "H as written", f"L, {'companion' if keeps_weights else 'canonical'}"
     for axes, name, hypothesis in zip(plots, names, (written, reduced), strict=True):
         entries, columns = _corner(hypothesis)
@@ -41,9 +42,10 @@ def matrix(results: Sequence[Result]) -> c.Canvas:
         axes.set(
             title=f"{name}: {shape[0]:,} × {shape[1]:,}{cut}", ylim=(height - 0.5, -0.5), xticks=[], yticks=[]
         )
-        if len(columns) <= 12:
-            labels = [parameter_name(written._space, written._parameter, int(i)) for i in columns]
+        if labels:
             c.name_ticks(axes.xaxis, labels, 3)
+        else:
+            axes.set_xlabel(f"entries of {written._parameter}")
     return figure
 
 
@@ -68,6 +70,14 @@ def covariance(results: Sequence[Result]) -> c.Canvas:
     return figure
 
 
+def _column_names(hypothesis: Stated) -> list[str]:
+    """No names at all, unless each can be read in full."""
+    if hypothesis._columns > 12:
+        return []
+    names = [parameter_name(hypothesis._space, hypothesis._parameter, i) for i in range(hypothesis._columns)]
+    return names if max(map(len, names)) <= 22 else []
+
+
 def _corner(hypothesis: Hypothesis) -> tuple[Array, Array]:
     """The first rows, and the columns that they are cut to: of a wide matrix, the first that are in use."""
     rows = first_rows(hypothesis, _ROWS)
@@ -87,11 +97,14 @@ def _heat(axes: Axes, entries: Array, size: float, inches: float) -> AxesImage:
     axes.spines[:].set_visible(False)
     axes.tick_params(length=0)
     rows, columns = entries.shape
-    if rows <= 8 and columns * 0.32 <= inches:
-        for (row, column), value in np.ndenumerate(entries):
-            if abs(value) > 1e-12 * size:
-                text = f"{value:.3g}" if abs(value) >= 10 else f"{value:.2g}"
-                axes.text(
-                    column, row, text, ha="center", va="center", fontsize=7, color="#1a1a1a", in_layout=False
-                )
+    if rows > 8 or columns > 10:
+        return image
+    texts = {
+        place: f"{value:.0f}" if 10 <= abs(value) < 1e5 else f"{value:.2g}"
+        for place, value in np.ndenumerate(entries)
+        if abs(value) > 1e-12 * size
+    }
+    points = min(7, 72 * inches / columns / (0.75 * max(map(len, texts.values()), default=1)))
+    for (row, column), text in texts.items() if points >= 5 else ():
+        axes.text(column, row, text, ha="center", va="center", size=points, color="#1a1a1a", in_layout=False)
     return image

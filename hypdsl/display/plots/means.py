@@ -16,7 +16,7 @@ from hypdsl.space import Axis, cell_name, levels_at
 _CELLS = 40
 _PANELS = 4
 _MARKED = 30  # points of a profile; longer ones are drawn as a line in a band
-_DRAWN, _EXCERPT = 600, 100  # the longest profile that is drawn whole, and the points shown of a longer one
+_DRAWN, _EXCERPT = 600, 50  # the longest profile that is drawn whole, and the points shown of a longer one
 
 
 def means(results: Sequence[Result]) -> c.Canvas:
@@ -50,10 +50,14 @@ def means(results: Sequence[Result]) -> c.Canvas:
             axes, x + offset, found.estimate[part], found.lower[part], found.upper[part], c.COLOURS[0]
         )
         c.name_ticks(axes.xaxis, _cells(across, shown), (width - 0.6) / panels)
-        axes.set(xlim=(-0.6, shown - 0.4), xlabel=_names(across))
+        axes.set_xlim(-0.6, shown - 0.4)
         if panels > 1:
             name = cell_name(found.inner, panel) if one_scale else _cells(found.inner, panels)[panel]
             axes.set_title(c.legible(name, 20))
+    if panels == 1:
+        plots[0].set_xlabel(_names(across))
+    else:
+        figure.supxlabel(_names(across), size="medium")
     if one_scale:
         plots[0].set_ylabel(c.legible(found.name))
     cut = c.first_of(shown, size, "means"), "" if by_response else c.first_of(panels, responses, "responses")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,34 +14,41 @@ from hypdsl.display.tables import interval
 from hypdsl.results import Result
 
 _ROWS = 21
+_LINE = 44  # characters
 
 
 def estimates(results: Sequence[Result]) -> c.Canvas:
-    names: list[str] = []
+    names: list[list[str]] = []
     rows = []
     for result in results:
         if result._evidence.estimates and len(names) < _ROWS:
             found = result._evidence.estimates()
             for i in range(min(len(found.estimate), _ROWS - len(names))):
-                names.append(found.name(i))
+                names.append(_lines(found.name(i)))
                 rows.append((found.estimate[i], found.lower[i], found.upper[i], found.null[i]))
-    values = np.array(rows)
-    finite = values[np.isfinite(values)]
-    margin = 0.08 * (np.ptp(finite) or abs(finite[0]) or 1)
-    limits = finite.min() - margin, finite.max() + margin
-    estimate, lower, upper, target = np.clip(values, *limits).T  # a one-sided interval runs to the edge
-    width = c.WIDTH + 0.045 * max(0, min(48, max(map(len, names))) - 20)
-    figure, (axes,) = c.canvas(width=width, height=max(1.5, 0.8 + 0.17 * len(names)))
+    estimate, lower, upper, target = np.array(rows).T
+    longest = max(len(line) for name in names for line in name)
+    height = 0.8 + (0.05 + 0.13 * max(map(len, names))) * len(names)
+    figure, (axes,) = c.canvas(width=c.WIDTH + 0.045 * max(0, longest - 20), height=max(1.5, height))
     y = np.arange(len(names))
     axes.vlines(target, y - 0.5, y + 0.5, colors=c.COLOURS[1], linewidth=1.2)
     axes.hlines(y, lower, upper, colors=c.COLOURS[0], linewidth=1.6)
     axes.plot(estimate, y, "o", color=c.COLOURS[0], markersize=4.5)
-    c.name_ticks(axes.yaxis, names)
-    axes.set(xlim=limits, ylim=(len(names) - 0.5, -0.5))
+    axes.set_yticks(y, ["\n".join(name) for name in names])
+    axes.set(ylim=(len(names) - 0.5, -0.5))
     axes.locator_params(axis="x", nbins=5)
     title = f"Estimates with {interval(results[0]._confidence)}s, and null values"
     figure.suptitle(c.caption(title, c.first_of(len(names), sum(map(equations, results)), "rows")), wrap=True)
     return figure
+
+
+def _lines(name: str) -> list[str]:
+    """Break a long sum between its terms: cut short, a difference would look like one parameter."""
+    signs = [match.start() for match in re.finditer(r"(?<=\]) [-+] ", name)]
+    if len(name) <= _LINE or not signs:
+        return [c.legible(name, _LINE)]
+    middle = min(signs, key=lambda place: abs(2 * place - len(name)))
+    return [c.legible(name[:middle], _LINE), c.legible(name[middle + 1 :], _LINE)]
 
 
 def null(results: Sequence[Result]) -> c.Canvas:
@@ -64,7 +72,7 @@ def null(results: Sequence[Result]) -> c.Canvas:
         axes.axvline(place, color=c.COLOURS[1], linewidth=1.6)
     axes.annotate(
         f"{text}\n{numbers.p_clause(result.pvalue)}",
-        (place, 0.95),
+        (place, 1),
         (-4 if right else 4, 0),
         xycoords=("data", "axes fraction"),
         textcoords="offset points",
@@ -72,6 +80,7 @@ def null(results: Sequence[Result]) -> c.Canvas:
         va="top",
         color=c.COLOURS[1],
     )
-    axes.set(xlabel=c.legible(found.name), ylabel="density", ylim=(0, None))
+    top = 1.15 * axes.get_ylim()[1]  # room for the words
+    axes.set(xlabel=c.legible(found.name), ylabel="density", ylim=(0, top))
     figure.suptitle(f"{'Resampled null' if found.simulated else 'Null'} distribution")
     return figure
