@@ -31,10 +31,12 @@ FORMULA_TERMS = Limit(1_024, "terms", "Leave out the high-order interactions.")
 HYPOTHESIS_ENTRIES = Limit(25_000_000, "entries when written out", _KEEP_STRUCTURE)
 UNSTRUCTURED_ROWS = Limit(3_000, "rows without a common structure", _KEEP_STRUCTURE)
 PARAMETERS = Limit(50_000_000, "parameters", "Use fewer responses or groups.")
+MATRIX_SIDE = Limit(50_000_000, "rows or columns", "It needs one column for each parameter: check its size.")
 WORKING_ENTRIES = Limit(
     250_000_000, "entries", "Use fewer responses or cells; for very many responses, use %lsd."
 )
 CELLS = Limit(1_000_000, "cells", _NOT_AN_ID)
+LEVELS = Limit(3_000, "levels", _NOT_AN_ID)
 COEFFICIENTS = Limit(3_000, "coefficients", _NOT_AN_ID)
 DESIGN_ENTRIES = Limit(50_000_000, "cells times coefficients", _NOT_AN_ID)
 FAMILY = Limit(5_000, "tests", "Write out the comparisons that matter.")

@@ -195,7 +195,7 @@ def _right_side(
     for name, (variable, values) in chosen.items():
         if isinstance(values, Levels):
             with pointing_at(variable.span):
-                factors[name] = values.factor(name, limits.COEFFICIENTS, notes)
+                factors[name] = values.factor(name, limits.LEVELS, notes)
         else:
             covariates[name] = np.array(values, dtype=float).reshape(len(values), -1)
             if variable.code is None and values.ndim == 1 and (size := _few_values(values)):

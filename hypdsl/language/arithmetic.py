@@ -159,7 +159,7 @@ def kronecker(a: Value, b: Value) -> Value:
 
 
 def _bounded(matrix: Operator) -> Operator:
-    limits.PARAMETERS.check(max(matrix.shape), "The matrix")
+    limits.MATRIX_SIDE.check(max(matrix.shape), "The matrix")
     return matrix
 
 

@@ -17,7 +17,7 @@ from hypdsl.language import affine
 from hypdsl.language.axes import all_axes
 from hypdsl.language.indexing import choices_of, find_factor, find_name, item_of
 from hypdsl.language.names import AVERAGE, KEEP, Choice, choice_text, factor_text
-from hypdsl.language.references import as_factor_hint, means_at, over_theta, rows_for
+from hypdsl.language.references import means_at, numeric_hint, over_theta, rows_for
 from hypdsl.language.scope import Scope
 from hypdsl.language.stated import Equation, Stated
 from hypdsl.language.syntax import Node
@@ -62,7 +62,9 @@ def pairwise(node: Node, scope: Scope) -> Iterator[tuple[str, Block, Equation]]:
     if term.covariates or len(term.names) > 1:
         raise LanguageError(
             "pairwise compares the levels of one factor.",
-            as_factor_hint(scope.space) or "Write pairwise A, or pairwise A at B=b1.",
+            numeric_hint(min(term.covariates))
+            if term.covariates
+            else "Write pairwise A, or pairwise A at B=b1.",
             node.parts[0].span,
         )
     (place,) = term.compared

@@ -208,6 +208,8 @@ def _unknown(word: Node, scope: Scope) -> LanguageError:
         axis = homes[0]
         level = level_text(axis, axis.levels.index(name.removeprefix("mu_")))
         fix = f"For a mean, write mu[{'' if axis is axes[0] else factor_text(axis.name) + '='}{level}]."
+    elif name in ("abs", "det", "max", "min", "inv", "eig"):
+        cause, fix = f"{name}() is not linear.", "Only sums of parameters times numbers can be tested."
     elif name.casefold() in ("and", "or"):
         fix = "To test statements jointly, put ; or and after the first. To test each, give each a line."
     elif name.casefold() in ("no", "effect", "interaction"):

@@ -86,7 +86,7 @@ def _square(make: Callable[[int], Operator], value: Value, scope: Scope) -> Valu
     n = as_number(value, "The size")
     if n < 1 or n % 1:
         raise LanguageError("The size of a matrix must be a whole number from 1.", "Write it as in P(3).")
-    limits.PARAMETERS.check(int(n), "A matrix of this size")
+    limits.MATRIX_SIDE.check(int(n), "The matrix")
     if n > max(scope.columns, limits.CELLS.most):
         raise LanguageError("This matrix is larger than the parameter.", f"It has {scope.columns:,} entries.")
     return make(int(n))

@@ -110,7 +110,7 @@ def choice_of(item: Item, axis: Axis, scope: Scope, others: Sequence[Axis] = ())
         raise _unknown_level(item, axis, others)
     number, name = item.position, factor_text(axis.name)
     if number is not None and 1 <= number <= len(axis) and axis.levels[number - 1] != item.text:
-        if axis.numeric and place != number - 1:
+        if axis.numeric and place != number - 1 and item.axis is None:
             scope.note(
                 f"The index {number} is the level {name}={axis.levels[place]}, "
                 f"not position {number} ({name}={axis.levels[number - 1]})."
@@ -137,6 +137,8 @@ def _unknown_level(item: Item, axis: Axis, others: Sequence[Axis]) -> LanguageEr
         home = homes[0]
         written = f"{factor_text(home.name)}={level_text(home, home.levels.index(item.text))}"
         fix = f"It is a level of {home.name}: write {written}."
+    elif re.fullmatch("[0-9]+[:-][0-9]+", item.text):
+        fix = "An index takes one level, and no range: write a chain, mu1 = mu2 = mu3."
     elif item.position is None:
         fix = suggestion(item.text, axis.levels) + fix
     elif axis.numeric:
@@ -163,22 +165,23 @@ def separated(items: list[Item], axes: Sequence[Axis]) -> list[Item]:
     )
 
 
-def choices_of(items: list[Item], axes: Sequence[Axis], scope: Scope) -> dict[int, Choice]:
-    """What the items do with each axis that they speak of, by its place."""
+def choices_of(items: list[Item], axes: Sequence[Axis], scope: Scope, hint: str = "") -> dict[int, Choice]:
+    """What the items do with each axis that they speak of, by its place. `hint` explains a missing axis."""
     names = [axis.name for axis in axes]
+    present = f"The axes are: {listing(names)}. {hint}".strip() if names else hint or "There are no axes."
     chosen: dict[int, Choice] = {}
     for written, item in enumerate(items):
         place = written if item.axis is None else find_factor(item.axis.name, names)
         if item.axis is not None and place is None:
             raise LanguageError(
                 f"There is no factor called {item.axis.name} here.",
-                f"{suggestion(item.axis.name, names)}The axes are: {listing(names) or 'none'}.",
+                f"{suggestion(item.axis.name, names)}{present}",
                 item.axis.span,
             )
         if place is None or place >= len(axes):
             raise LanguageError(
-                f"This index has {count(len(items), 'item')}, but there is room for {len(axes)}.",
-                f"The axes are: {listing(names) or 'none'}.",
+                f"This index has {count(len(items) - len(axes), 'item')} too many.",
+                present,
                 item.span,
             )
         if place in chosen:

@@ -20,6 +20,7 @@ from hypdsl.space import Axis, Parameter, Space
 __all__ = ["block_text", "equation_text", "level_text", "parameter_name", "row_name"]
 
 _NAME_TERMS = 12  # in the name of a row
+_COMPONENT_TERMS = 100  # in an equation that stands in a table
 _EQUATION_TERMS = 1_000
 _BLOCK_ROWS = 200
 _BLOCK_CHARACTERS = 50_000
@@ -50,7 +51,7 @@ def row_name(space: Space, parameter: Parameter, columns: Array, values: Array) 
 def equation_text(space: Space, parameter: Parameter, row: Array, y: float) -> str:
     columns = np.flatnonzero(row)
     return (
-        f"{_combination(space, parameter, columns, row[columns], _EQUATION_TERMS)} = {number_text(float(y))}"
+        f"{_combination(space, parameter, columns, row[columns], _COMPONENT_TERMS)} = {number_text(float(y))}"
     )
 
 

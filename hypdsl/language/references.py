@@ -59,9 +59,11 @@ def over_theta(between: Operator, slopes: Sequence[int], scope: Scope) -> Operat
 
 def as_factor_hint(space: Space) -> str:
     """The likely fix when groups are asked of a model that has none."""
-    if space.between or not space.slopes:
-        return ""
-    name = factor_text(space.slopes[0].covariates[0])
+    return "" if space.between or not space.slopes else numeric_hint(space.slopes[0].covariates[0])
+
+
+def numeric_hint(covariate: str) -> str:
+    name = factor_text(covariate)
     return f"{name} is numeric, so it has a slope: if its values are groups, write C({name}) in the formula."
 
 
@@ -105,7 +107,8 @@ def _means(items: list[Item], scope: Scope) -> tuple[Affine, str]:
         )
     if hint and items and items[0].axis is None and items[0].position is not None:
         scope.note(f"The model has no groups, so the index of mu runs over {axes[0].name}. {hint}")
-    return means_at(_filled(choices_of(separated(items, axes), axes, scope), len(axes)), scope)
+    missing = numeric_hint(space.slopes[0].covariates[0]) if space.slopes else ""
+    return means_at(_filled(choices_of(separated(items, axes), axes, scope, missing), len(axes)), scope)
 
 
 def _slopes(items: list[Item], scope: Scope) -> tuple[Affine, str]:
@@ -124,7 +127,13 @@ def _slopes(items: list[Item], scope: Scope) -> tuple[Affine, str]:
     slopes, name = _term(items[0], scope)
     between = space.slopes[slopes[0]].axes
     axes = (*between, *space.inner)
-    chosen = choices_of(items[1:], axes, scope)
+    common = [axis.name for axis in space.between if axis not in between]
+    hint = (
+        f"For a slope in each group, write {factor_text(common[0])} * {name} in the formula."
+        if common
+        else ""
+    )
+    chosen = choices_of(items[1:], axes, scope, hint)
     if averaged := [axis.name for place, axis in enumerate(between) if place not in chosen]:
         scope.note(
             f"The slope of {name} varies with {listing(averaged)}, so beta[{name}] is its "
@@ -153,6 +162,7 @@ def _term(item: Item, scope: Scope) -> tuple[list[int], str]:
             columns = [place for place, slope in enumerate(space.slopes) if slope.covariates == term]
             return columns, level_text(Axis("beta", [":".join(term)]), 0)
     factors = {axis.name for axis in (*space.between, *space.within)} & set(item.text.split(":"))
+    factors |= {axis.name for axis in space.between if item.text in axis.levels}
     raise LanguageError(
         f"There is no coefficient called {item.span.text[:60]}.",
         "Factors have means, mu[level]; the slope of x in one group is beta[x, level]."

@@ -23,9 +23,11 @@ from hypdsl.language.syntax import Node
 from hypdsl.numerics import guarded, magnitude
 
 _RELATIONS = {"=": "=", "==": "=", "<=": "<=", "≤": "<=", ">=": ">=", "≥": ">="}
-_STRICT = {
+_INSTEAD = {
     "<": "To show that the left side is smaller, test >=; <= states the opposite null.",
     ">": "To show that the left side is larger, test <=; >= states the opposite null.",
+    "=<": "Write <=.",
+    "=>": "Write >=.",
 }
 _LARGEST = 1e300
 
@@ -83,7 +85,7 @@ def _relation(node: Node) -> str:
         return _RELATIONS[node.text]
     raise LanguageError(
         f"What you write is the null hypothesis, which takes =, <= or >=, and not {node.text}.",
-        _STRICT.get(node.text, "To show that two things differ, test =."),
+        _INSTEAD.get(node.text, "To show that two things differ, test =."),
         node.span,
     )
 

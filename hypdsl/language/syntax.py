@@ -16,9 +16,15 @@ from hypdsl.errors import LanguageError, OptionError, Span, pointing_at
 SENTENCES = ("effect", "interaction", "pairwise")
 
 _CLOSERS = {"(": ")", "[": "]", "_{": "}"}
+_NUMBERS_IN_A_LIST = re.compile(r"(?<!\w)\[[-+\d\s.,]*")
 _EXAMPLE = "A hypothesis looks like mu1 = mu2, tr(V) = 3 or no effect of A."
 _QUOTES = "Quotes go around a level in an index, in pairs: mu['a b']."
 _BRACES = "Braces hold the name of one Python variable, such as {H}; compute anything else beforehand."
+_LISTS = "A list has square brackets and commas: [1, -1, 0], or [[1, -1, 0], [0, 1, -1]] for a matrix."
+_PHRASES = (
+    "Write no effect of A, no interaction A:B or pairwise A, then at B=b1, C=c2 if needed. "
+    "Put a name with spaces in quotes."
+)
 _HINTS = {
     ",": "Join statements with ; or and. Write decimals with a point.",
     ":": "A label stands at the start of a hypothesis: words, a colon, a space. Join statements with ;.",
@@ -29,6 +35,11 @@ _HINTS = {
     ".": "A dot for an average goes in an index: mu[1, .].",
     "=": "Each = stands between two expressions. To go on in the next line, end this one with the =.",
     "&": "Join statements with ; or and.",
+    "%": "Write a percentage as a factor, 0.1 mu1, and a matrix product with @.",
+    "$": "Write the hypothesis without the dollar signs of LaTeX.",
+    **dict.fromkeys(
+        ("...", "…"), "Write the chain out, or say that all are equal: equal(mu), no effect of A."
+    ),
     **dict.fromkeys("'\"`", _QUOTES),
     **dict.fromkeys("{}", _BRACES),
 }
@@ -120,19 +131,22 @@ def _node(item: Tree[Token] | Token, text: str) -> Node:
 def _refusal(position: int, previous: Span, opened: list[Span]) -> LanguageError:
     text = previous.source
     found = re.compile(r"[\w.]+|\S").match(text, position)
-    if opened and (not found or found[0] in ("=", ";", "<", ">", "and")):
+    in_phrase = re.search(r"(?i)\b(no +effect|no +interaction|pairwise)\b[^;\n]*\Z", text[:position][-500:])
+    in_list = opened and _NUMBERS_IN_A_LIST.fullmatch(text, opened[-1].start, position)
+    if opened and (not found or found[0] in ("=", "<", ">", "and") or (found[0] == ";" and not in_list)):
         closer = _CLOSERS[opened[-1].text]
         return LanguageError("This bracket is not closed.", f"Add the {closer} that ends it.", opened[-1])
     if not found:
-        return LanguageError(f"Something is missing after {previous.text}.", _EXAMPLE, previous)
+        return LanguageError(
+            f"Something is missing after {previous.text}.", _PHRASES if in_phrase else _EXAMPLE, previous
+        )
     culprit, span = found[0], Span(text, *found.span())
     if culprit in _CLOSERS.values() and (not opened or _CLOSERS[opened[-1].text] != culprit):
         return LanguageError(f"This {culprit} closes no bracket of its kind.", "Check the brackets.", span)
-    if re.search(r"(?i)\b(no +effect|no +interaction|pairwise)\b[^;\n]*\Z", text[:position][-500:]):
-        fix = (
-            "Write no effect of A, no interaction A:B or pairwise A, then at B=b1, C=c2 if needed. "
-            "Put a name with spaces in quotes."
-        )
+    if in_phrase:
+        fix = _PHRASES
+    elif in_list or (culprit == "," and opened and opened[-1].text == "("):
+        fix = f"{_LISTS} Write decimals with a point."
     elif re.match(r"\.?[0-9]", culprit):
         fix = "Put an operator before the number, or write an index as mu1 or mu[0.5]."
     else:

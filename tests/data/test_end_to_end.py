@@ -127,10 +127,11 @@ TWO_WAY = {"A": list("aaaaabb"), "B": list("xxxyyxx"), "y": [1, 2, 3, 5, 7, 2, 4
         (TWO_WAY, "y ~ A * B", "no effect of A", "A=b, B=y"),
         (TWO_WAY, "y ~ A + B", "no interaction A:B", r"A \* B"),
         (CLEAN.assign(g=np.repeat([1, 2, 3], 3)), "y ~ g", "mu1 = mu2", r"C\(g\)"),
+        (CLEAN.assign(x=np.arange(9) % 2), "y ~ g + x", "pairwise x", r"C\(x\)"),
         (CLEAN[::3], "y ~ g", "mu1 = mu2", "no residual degrees of freedom"),
         (CLEAN.assign(y=0.1), "y ~ g", "mu1 = mu2", "constant"),
     ],
 )
 def test_a_question_without_an_answer_is_refused(data, formula, text, words):
     with pytest.raises(hypdsl.HypdslError, match=words):
-        hypdsl.fit(formula, data).test(text)
+        hypdsl.fit(formula, data).report(text)

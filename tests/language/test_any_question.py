@@ -1,0 +1,212 @@
+"""Any hypothesis, formula or option gives a sound result that can be shown, or a refusal: never a warning."""
+
+import warnings
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from data import test_fuzz as formulas
+from hypothesis import event, given
+from hypothesis import strategies as st
+from language import test_fuzzing as texts
+
+import hypdsl
+from hypdsl import calls, jobs
+from hypdsl.inference.names import MATRICES, METHODS
+from hypdsl.options import MAGICS
+
+RNG = np.random.default_rng(0)
+CELLS = pd.MultiIndex.from_product(
+    [["OJ", "VC"], [0.5, 1, 2], ["casein", "linseed", "soybean"], range(2)],
+    names=["supp", "dose", "feed", "i"],
+).to_frame(index=False)
+FRAME = CELLS.assign(**{name: RNG.uniform(1, 5, 36) for name in ("x", "z", "a", "b", "t1", "t2", "t3", "t4")})
+GAPPED = FRAME[3:].query("supp == 'OJ' or dose < 2")
+MODELS = {
+    "one-way": lambda: hypdsl.fit("a ~ feed", FRAME),
+    "two-way": lambda: hypdsl.fit("a ~ supp * C(dose)", FRAME),
+    "empty cell": lambda: hypdsl.fit("a ~ supp * C(dose)", GAPPED),
+    "additive": lambda: hypdsl.fit("a + b ~ supp + C(dose)", GAPPED),
+    "one sample": lambda: hypdsl.fit("t* ~ 1", FRAME),
+    "manova": lambda: hypdsl.fit("a + b ~ feed", FRAME),
+    "repeated": lambda: hypdsl.fit("t* ~ supp", FRAME, within="time"),
+    "tiny": lambda: hypdsl.fit("t* + dose ~ feed", FRAME[:5]),
+    "ancova": lambda: hypdsl.fit("a ~ feed * x + log(z)", FRAME),
+    "repeated ancova": lambda: hypdsl.fit("t* ~ supp + x", FRAME, within="time"),
+    "summary": lambda: hypdsl.from_summary([3, 4, 5], [1, 2, 4], [1, 2, 1], {"feed": ["casein", "a", "x"]}),
+    "estimate": lambda: hypdsl.from_estimate([1, 2, 3], np.eye(3) + 1, names=["a", "x", "log(z)"]),
+}
+PROCEDURES = st.just({}) | st.sampled_from(
+    [{"statistic": statistic, "method": method} for statistic, own in METHODS.items() for method in own]
+)
+# Few random statements fit their model, so these make sure that the tests themselves are reached.
+PLAUSIBLE = st.sampled_from(
+    [
+        *(
+            "mu1 = mu2",
+            "mu = mu[.]",
+            "equal(mu)",
+            "mu[1, 2] = mu[2, 1]",
+            "mu1 >= 3",
+            "mu[:, 1] = 2",
+            "beta = 0",
+        ),
+        *("beta[x] = 1", "1e300 mu1 = 1e-300 mu2", "mu1 = 1e300", "V1 = V2", "tr(V) = 1e-300", "R = I"),
+        *("spherical(V)", "offdiag(R) = 2", "no effect of supp", "no interaction supp:dose", "pairwise feed"),
+    ]
+)
+
+
+@cache
+def model(name):
+    return MODELS[name]()
+
+
+def answers(ask):
+    with warnings.catch_warnings(action="error"):
+        try:
+            outcome = ask()
+        except hypdsl.HypdslError as error:
+            event("refused")
+            shown = str(error)
+        else:
+            event("answered")
+            for result in outcome if isinstance(outcome, hypdsl.Report) else [outcome]:
+                assert np.isfinite([result.statistic, *result.df]).all()
+                assert 0 < result.pvalue <= 1
+            shown = str(outcome)
+    assert shown
+
+
+@given(st.text(max_size=20) | texts.SOUP.map(" ".join) | texts.GRAMMATICAL, st.sampled_from(list(MODELS)))
+def test_any_hypothesis(text, name):
+    answers(lambda: model(name).report(text, values=texts.VALUES, n_resamples=19))
+
+
+@given(
+    texts.several(PLAUSIBLE, "; ", 2), st.sampled_from(list(MODELS)), PROCEDURES, st.sampled_from(MATRICES)
+)
+def test_any_procedure(text, name, procedure, matrix):
+    answers(lambda: model(name).report(text, n_resamples=19, matrix=matrix, **procedure))
+
+
+@given(
+    st.builds("{} ~ {}".format, formulas.lefts, formulas.sides) | formulas.soup.map("y ~ {}".format),
+    st.sampled_from([formulas.DATA, formulas.FRAME]),
+    formulas.layouts,
+    st.integers(1, 3),
+    PROCEDURES,
+)
+def test_any_formula(formula, data, layout, kind, procedure):
+    subject, within = layout
+    options = {"type": kind, "n_resamples": 19, **procedure}
+    answers(lambda: hypdsl.fit(formula, data, subject=subject, within=within).anova(**options))
+    answers(lambda: hypdsl.lsd_test(formula, data))
+
+
+TERMS = st.recursive(
+    st.sampled_from(
+        [
+            "supp",
+            "feed",
+            "dose",
+            "C(dose)",
+            "x",
+            "I(2 * x)",
+            "I(0 * x)",
+            "log(z)",
+            "bs(z, 3)",
+            "C(x > 3)",
+            "0",
+            "1",
+        ]
+    ),
+    lambda parts: formulas.joined(parts, [" + ", " + ", " * ", ":", " / "]),
+    max_leaves=4,
+)
+
+
+@given(
+    st.sampled_from(["a", "t*", "a + I(2 * a)", "I(1e150 * a) + I(1e-150 * b)", "i"]),
+    st.tuples(TERMS, TERMS),
+    st.sampled_from([FRAME, GAPPED, FRAME[:7]]),
+    st.integers(1, 3),
+    PROCEDURES,
+)
+def test_any_design(left, terms, data, kind, procedure):
+    answers(lambda: hypdsl.fit(f"{left} ~ {terms[0]}", data).anova(type=kind, n_resamples=19, **procedure))
+    answers(lambda: hypdsl.lsd_test(f"{left} ~ {' | '.join(terms)}", data))
+
+
+WORDS = [
+    "0",
+    "1",
+    "2",
+    "0.5",
+    ".99999999999999999",
+    "9" * 30,
+    "i",
+    "feed",
+    "feed,dose",
+    "x",
+    "v",
+    "M",
+    "none",
+]
+
+
+def options_of(magic):
+    odd = st.sampled_from(WORDS) | st.text(max_size=3)
+    pairs = [
+        texts.joined(f"--{name} ", st.sampled_from([*option.words, *option.words, *WORDS[:3]]) | odd)
+        for name, option in MAGICS[magic].items()
+        if name not in ("data", "resamples")
+    ]
+    return st.tuples(st.just(magic), st.lists(st.one_of(pairs), max_size=3).map(" ".join))
+
+
+@given(st.one_of(*map(options_of, MAGICS)), st.sampled_from(["a ~ feed", "t* ~ supp + x"]), PLAUSIBLE)
+def test_any_options(line, formula, text):
+    magic, options = line
+
+    def ask():
+        call = calls.of_magic(magic, f"{formula} --resamples 19 {options}", text)
+        return jobs.run(call, jobs.prepare(call, FRAME, texts.VALUES), texts.VALUES)
+
+    answers(ask)
+
+
+ANYTHING = st.sampled_from(
+    [
+        None,
+        True,
+        -1,
+        0,
+        2,
+        10**30,
+        0.5,
+        1e-300,
+        np.nan,
+        np.inf,
+        "",
+        "2",
+        "pc",
+        "ats",
+        [1],
+        {},
+        np.ones(4),
+        len,
+    ]
+)
+KEYWORDS = ["statistic", "method", "n_resamples", "rng"]
+
+
+@given(st.sampled_from([*KEYWORDS, "matrix", "confidence", "values", "adjust", "type"]), ANYTHING)
+def test_any_argument(keyword, value):
+    answers(lambda: model("manova").anova(**{"n_resamples": 19, keyword: value}))
+
+
+@given(st.sampled_from([*KEYWORDS, "weights", "n_scores"]), ANYTHING)
+def test_any_argument_of_the_lsd_test(keyword, value):
+    options = {"method": "permutation", "n_resamples": 19, keyword: value}
+    answers(lambda: hypdsl.lsd_test("t* ~ feed", FRAME, **options))
