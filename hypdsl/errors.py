@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 _CONTEXT = 60  # characters kept on each side of a caret in a long line
+_LOSSES = ("Dropped", "Left out")  # how the notes on lost rows and levels begin
 
 
 @dataclass(frozen=True)
@@ -108,4 +109,15 @@ def pointing_at(span: Span | None) -> Iterator[None]:
         yield
     except HypdslError as error:
         error._span = error._span or span
+        raise
+
+
+@contextmanager
+def with_notes(notes: Iterable[str]) -> Iterator[None]:
+    """A refusal may be due to rows or levels that were lost before, so it repeats the notes on them."""
+    try:
+        yield
+    except HypdslError as error:
+        lost = [note for note in notes if note.startswith(_LOSSES) and note not in error._fix]
+        error._fix = "\n".join([error._fix, *(f"Note: {note}" for note in lost)]).strip()
         raise

@@ -18,7 +18,7 @@ from hypdsl.data.sample import Factor, Sample, Term
 from hypdsl.data.table import as_table
 from hypdsl.data.terms import Terms
 from hypdsl.data.variables import Variable
-from hypdsl.errors import DataError, OptionError, pointing_at
+from hypdsl.errors import DataError, OptionError, pointing_at, with_notes
 from hypdsl.numerics import Array
 
 _FEW_VALUES = 10
@@ -59,7 +59,8 @@ def prepare(
         rows = reader.complete_rows()
         crossed = [levels[rows].factor(name, limits.CELLS, reader.notes) for name, levels in times.items()]
         between = {each.name: values(rows) for each, values in pending.items()}
-        grid = repeated.arrange(reader, rows, ids, crossed, between)
+        with with_notes(reader.notes):
+            grid = repeated.arrange(reader, rows, ids, crossed, between)
         matrix, rows = responses.at(grid.ravel()).reshape(len(grid), -1), grid[:, 0]
         axes = tuple(factor.axis for factor in crossed)
     else:

@@ -66,9 +66,11 @@ def arrange(
     shared = _shared_ids(ids, first, groups)
     complete = np.bincount(subjects) == size
     if not complete.any():
+        sizes = np.bincount(cells, minlength=size)
         raise DataError(
             f"No subject has a row for all {size:,} cells of {listing([axis.name for axis in axes])}, "
-            "so all are incomplete.",
+            f"so all are incomplete. The rarest is {cell_name(axes, int(sizes.argmin()))}, "
+            f"with {count(int(sizes.min()), 'row')}.",
             shared or "Each subject needs every level of a within factor. Put other factors in the formula.",
         )
     if shared:

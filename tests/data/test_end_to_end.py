@@ -117,6 +117,20 @@ def test_a_bad_value_is_named_with_its_column_and_row(analyse, formula, value):
         analyse(formula, with_row(y=value, g="a").assign(z=np.arange(10.0) ** 2))
 
 
+def test_a_mistyped_time_is_named():
+    long = hypdsl.datasets.load("orthodont")
+    long.loc[0, "age"] = 9
+    with pytest.raises(hypdsl.HypdslError, match="age=9, with 1 row"):
+        hypdsl.fit("distance ~ Sex", long, subject="Subject", within="age")
+
+
+def test_a_refusal_tells_of_the_rows_that_were_dropped():
+    long = hypdsl.datasets.load("orthodont")
+    long.loc[long.index % 4 == long.index // 4 % 4, "distance"] = None  # one age of each child
+    with pytest.raises(hypdsl.HypdslError, match=r"(?s)all are incomplete.*Note: Dropped 27 of 108 rows"):
+        hypdsl.fit("distance ~ Sex", long, subject="Subject", within="age")
+
+
 TWO_WAY = {"A": list("aaaaabb"), "B": list("xxxyyxx"), "y": [1, 2, 3, 5, 7, 2, 4]}
 
 
