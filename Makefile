@@ -6,13 +6,14 @@ BIN := $(VENV)/bin
 # The tests already run one process for each core.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
 
-.PHONY: help demo test lab lint bench level
+.PHONY: help demo test lab notebooks lint bench level
 .NOTPARALLEL:
 
 help:
 	@echo "make demo   run the tour notebook, print its results and write build/tour.html"
 	@echo "make test   run the tests"
 	@echo "make lab    open the notebooks in JupyterLab"
+	@echo "make notebooks   execute the notebooks again, in place"
 	@echo "make lint   check style, formatting and types"
 	@echo "make bench  measure speed beside the peers"
 	@echo "make level  measure how often each test rejects a true null"
@@ -25,6 +26,9 @@ test: $(VENV)/.has-test
 
 lab: $(VENV)/.has-lab $(VENV)/.has-files
 	$(BIN)/jupyter-lab notebooks
+
+notebooks: $(VENV)/.has-demo
+	$(BIN)/python scripts/execute.py notebooks/*.ipynb
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .

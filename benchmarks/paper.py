@@ -1,18 +1,27 @@
 """Tables 1 and 2 of Sattler and Rosenbaum: the time for 5,000 evaluations of ATS_s and of the ATS.
 
 By the paper's protocol each evaluation is a call of its own, and ATS_s takes tr(HΣHᵀ) anew each time. Our
-times include finding the companion. Run it alone with `python -m benchmarks.paper [EVALUATIONS]`.
+times include finding the companion.
 """
 
-import sys
+from collections.abc import Iterator
 from functools import partial
 from time import perf_counter
 
 import numpy as np
-import pandas as pd
 
 import hypdsl
+from benchmarks.measuring import duration, figure
 
+HEADER = [
+    "Setting, size",
+    "ATS_s with H",
+    "Times faster",
+    "In one batch",
+    "ATS with H",
+    "Times faster",
+    "In one batch",
+]
 GROUP_SIZES = (5, 10, 20, 50, 100, 200)
 VARIABLES = (5, 10, 15, 20, 25, 30)
 
@@ -77,24 +86,18 @@ def _race(plain, statistic, hypothesis, H, y, draws, *cov):
     return seconds
 
 
-def measure(evaluations: int = 5000) -> list[dict]:
-    """One row for each setting and size (q or p), with `parameters` (d) and times in seconds.
-
-    `unreduced` is H in plain NumPy, `ours` one call for each vector, and `batched` one call for all.
-    These are for ATS_s; the same names after `ats_` are for the ATS.
-    """
-    rows = []
+def measure(evaluations: int = 5000) -> Iterator[list[str]]:
     for setting, (build, sizes) in SETTINGS.items():
         for size in sizes:
             hypothesis, H, y, draws, cov = build(size, evaluations)
             standardized = _race(_plain_ats_s, hypdsl.ats_s, hypothesis, H, y, draws, cov)
             plain = _race(_plain_ats, hypdsl.ats, hypothesis, H, y, draws)
-            row = {"setting": setting, "size": size, "parameters": len(H), **standardized}
-            rows.append(row | {f"ats_{name}": seconds for name, seconds in plain.items()})
-    return rows
-
-
-if __name__ == "__main__":
-    table = pd.DataFrame(measure(*map(int, sys.argv[1:])))
-    table.insert(5, "ratio", table["unreduced"] / table["ours"])
-    print(table.to_string(index=False, float_format="{:.3g}".format))
+            row = [f"{setting}, {size}"]
+            for times in standardized, plain:
+                unreduced = times["unreduced"]
+                row += [
+                    duration(unreduced),
+                    figure(unreduced / times["ours"]),
+                    figure(unreduced / times["batched"]),
+                ]
+            yield row

@@ -11,7 +11,7 @@ from hypdsl.space import Axis
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """For each written row of H θ = y: the estimate of H θ and its interval. NaN where it is not estimable."""
+    """For each written row of H θ = y: the estimate of H θ and its interval; NaN if not estimable."""
 
     name: Callable[[int], str]  # on demand, as there may be very many rows
     estimate: Array
@@ -71,8 +71,9 @@ class Null:
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """What an LSD test found, and its first tested variable: codes if it has `levels`, None for the intercept."""
+    """An LSD test's scores, and its first tested variable: codes if it has `levels`, None if constant."""
 
+    rule: str  # the kind of weights, or "given" for an array or a function
     variables: Sequence[str]
     weights: Array  # variables × scores
     scores: Array  # subjects × scores

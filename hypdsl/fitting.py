@@ -62,8 +62,8 @@ def from_summary(n: ArrayLike, mean: ArrayLike, sd: ArrayLike, labels: Any = Non
         A value for each group: a list, or for two factors a table with a row for each level of the first.
         `n` and `sd` may be one number for all.
     labels : list or mapping, optional
-        The levels; for two factors, two lists. A mapping from names to levels names the factors too, which are
-        otherwise `group`, or `A` and `B`.
+        The levels; for two factors, two lists. A mapping from names to levels names the factors too, which
+        are otherwise `group`, or `A` and `B`.
 
     Examples
     --------

@@ -91,13 +91,15 @@ class Study:
         self._tested = added_space(Design(sample, [*sample.nuisance, *sample.terms]).matrix(), nuisance)
         if not self._tested.size:
             raise InferenceError(
-                f"There is nothing to test: {_named(sample.terms)} is constant, or follows from the nuisance terms.",
+                f"There is nothing to test: {_named(sample.terms)} is constant, "
+                "or follows from the nuisance terms.",
                 "Remove the nuisance term that holds it.",
             )
         self.most_scores = len(nuisance) - nuisance.shape[1] - self._tested.shape[1]
         if self.most_scores < 1:
             raise InferenceError(
-                f"There are no residual degrees of freedom: the terms use up all {count(len(nuisance), 'subject')}.",
+                "There are no residual degrees of freedom: "
+                f"the terms use up all {count(len(nuisance), 'subject')}.",
                 "Leave out a term, or add subjects.",
             )
         self.most_scores = min(self.most_scores, len(self._names))
@@ -119,22 +121,20 @@ class Study:
             choose(method, LSD_METHODS, "method"),
         )
         sampling, sample, responses = Sampling.of(n_resamples, rng), self._sample, self._responses
-        found, notes = self._weights(weights, whole_number(n_scores, "The number of scores", 1))
+        rule = choose(weights, LSD_WEIGHTS, "kind of weights") if isinstance(weights, str) else "given"
+        found, notes = self._weights(rule, weights, whole_number(n_scores, "The number of scores", 1))
         with guarded():
             anchored = responses.times(found)
             scores = responses.freed(responses.freed(anchored))
-            order = np.argsort(
-                scores[:, 0], kind="stable"
-            )  # so that a seed gives the same for any order of rows
-            parts = (part[order] for part in (responses.nuisance, self._tested, scores))
-            outcome = on_scores(
-                *parts, statistic=statistic, sampling=sampling if method == "permutation" else None
-            )
+            order = np.argsort(scores[:, 0], kind="stable")  # a seed then means the same for any row order
+            nuisance, tested = responses.nuisance[order], self._tested[order]
+            permuted = sampling if method == "permutation" else None
+            outcome = on_scores(nuisance, tested, scores[order], statistic, permuted)
             raw = anchored + responses.anchor(found)
             adjusted = scores + raw.mean(0) * (() in sample.nuisance)
-        tested = "no effect of " + _named(sample.terms) if any(sample.terms) else "mean zero"
+        claim = "no effect of " + _named(sample.terms) if any(sample.terms) else "mean zero"
         given = [term for term in sample.nuisance if term]
-        text = f"{tested} on {count(len(found), 'response')}" + (f", given {_named(given)}" if given else "")
+        text = f"{claim} on {count(len(found), 'response')}" + (f", given {_named(given)}" if given else "")
         return Result(
             statistic=outcome.statistic,
             df=outcome.df,
@@ -148,19 +148,18 @@ class Study:
             _symbol=outcome.symbol,
             _model=sample.formula,
             _evidence=Evidence(
-                outcome.null, scores=Scores(self._names, found, raw, adjusted, *_first_tested(sample))
+                outcome.null, scores=Scores(rule, self._names, found, raw, adjusted, *_first_tested(sample))
             ),
             **outcome.fields,
         )
 
-    def _weights(self, weights: Weights, n_scores: int) -> tuple[Array, list[str]]:
+    def _weights(self, rule: str, weights: Weights, n_scores: int) -> tuple[Array, list[str]]:
         spreads, notes = self._spreads, []
         constant = np.flatnonzero(spreads == 0)
         if len(constant):
             names = listing([self._names[place] for place in constant[:4]]) + ", ..." * (len(constant) > 4)
             notes.append(f"Weight 0 goes to {count(len(constant), 'constant variable')}: {names}.")
         if isinstance(weights, str):
-            rule = choose(weights, LSD_WEIGHTS, "kind of weights")
             if n_scores > 1 and rule != "pc":
                 raise OptionError(
                     f"The weights {rule} give one score, not {n_scores}.", "Use the weights pc for several."
@@ -186,7 +185,7 @@ class Study:
     def _check_scores(self, n_scores: int) -> None:
         if n_scores > self.most_scores:
             raise InferenceError(
-                f"The responses and the degrees of freedom allow {count(self.most_scores, 'score')}, not {n_scores:,}.",
+                f"These data allow {count(self.most_scores, 'score')}, not {n_scores:,}.",
                 "Ask for fewer scores.",
             )
 
@@ -201,8 +200,8 @@ def _uneven(spreads: Array) -> list[str]:
     if varying.max() / _UNEVEN < np.partition(varying, place)[place]:
         return []
     return [
-        "The spreads of the variables differ widely, and the weights variance depend on their units. "
-        "If the units differ, use the weights ss or pc."
+        "The spreads of the variables differ widely, and the default weights favour the widest. "
+        "If their units differ, use --weights ss or pc."
     ]
 
 
@@ -221,7 +220,8 @@ def _complete(sample: Sample, responses: Responses, names: Sequence[str]) -> Sam
     for columns, block in responses.raw():
         for row, column in np.argwhere(np.isinf(block))[:1]:
             raise DataError(
-                f"The column {names[columns.start + column]} has the value {block[row, column]} in row {rows[row] + 1}.",
+                f"The column {names[columns.start + column]} "
+                f"has the value {block[row, column]} in row {rows[row] + 1}.",
                 "Correct it, or mark it as missing.",
             )
         missing = np.isnan(block)

@@ -79,8 +79,8 @@ class Model:
         hypothesis : str or Hypothesis
             One line of the language, or matrices.
         statistic : str, optional
-            "F", "ats", "wts", "mats", "highdim", "wilks", "pillai", "hotelling" or "roy". By default F for the
-            means of one response, and ats otherwise.
+            "F", "ats", "wts", "mats", "highdim", "wilks", "pillai", "hotelling" or "roy". By default F for
+            the means of one response, and ats otherwise.
         method : str, optional
             Where the p-value comes from: "exact", "permutation", "wild", "parametric", "asymptotic", "box"
             or "box-chi2", as far as the statistic has them.
@@ -120,7 +120,7 @@ class Model:
         Parameters
         ----------
         adjust : {"none", "holm", "bonferroni", "bh"}, optional
-            An adjustment over all the results. By default each `pairwise` family gets Holm's, and the rest none.
+            An adjustment over all the results. By default only each `pairwise` family gets one, Holm's.
         **options
             As for `test`.
 

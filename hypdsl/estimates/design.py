@@ -22,7 +22,7 @@ Monomial = frozenset[Column]  # a product of such columns; the empty one is 1
 
 @dataclass(frozen=True)
 class Effect:
-    """The coefficients of one monomial that are contrasts in each of `factors`, and the term that brings them."""
+    """The coefficients of one monomial that are contrasts in each of `factors`, and their term."""
 
     factors: tuple[str, ...]
     monomial: Monomial
@@ -191,7 +191,7 @@ class Design:
         if not monomial:
             return slice(space.cells), space.between, 1.0
         place = self.monomials.index(monomial)
-        unit = np.prod([self._columns[column].unit for column in monomial])
+        unit = float(np.prod([self._columns[column].unit for column in monomial]))
         return slice(*space.slope_starts[place : place + 2]), space.slopes[place].axes, unit
 
     @cached_property

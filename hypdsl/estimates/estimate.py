@@ -175,11 +175,13 @@ class Estimate:
 
     @cached_property
     def order(self) -> Array:
-        """The subjects by group, then by their data: seeded results must not depend on the order of the rows."""
-        member, data = self.subjects.groups.member, self.observations
+        """The subjects by group, sorted by the data alone: a seed then ignores row order and level names."""
+        groups, data = self.subjects.groups, self.observations
         if data is None:
-            return np.arange(len(member))
-        keys = [member, *data[:, :_SORT_KEYS].T]
+            return np.arange(len(groups.member))
+        ranks = np.unique(data[:, 0], return_inverse=True)[1]
+        keys = [groups.spread(np.bincount(groups.member, ranks**power)) for power in (1.0, 2.0)]
+        keys += [groups.member, *data[:, :_SORT_KEYS].T]
         if data.shape[1] > _SORT_KEYS:
             keys.append((data - data.min(0)) @ np.sqrt(np.arange(2.0, data.shape[1] + 2)))
         if self.subjects.deviations is not None:

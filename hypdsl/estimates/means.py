@@ -71,7 +71,8 @@ def fit_means(design: Design) -> Estimate:
 
 def _no_freedom(n: int) -> DataError:
     return DataError(
-        f"There are no residual degrees of freedom: the model has a parameter for each of its {count(n, 'subject')}.",
+        "There are no residual degrees of freedom: "
+        f"the model has a parameter for each of its {count(n, 'subject')}.",
         "Leave out a term (an id column, or the highest interaction), or add observations.",
     )
 
@@ -91,7 +92,7 @@ def _in_cells(values: Array, groups: Groups, rows: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """X as its group means and its deviations from them, so that the SVD has a row for a group, not a subject."""
+    """X as its group means and its deviations from them, so the SVD has a row for a group, not a subject."""
 
     by_group: Array
     sloped: Array  # the columns that involve a covariate

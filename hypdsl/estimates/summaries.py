@@ -105,7 +105,7 @@ def _axes(labels: Any, mean: object, shape: tuple[int, ...]) -> tuple[Axis, ...]
     if tuple(map(len, levels)) != shape or len(set(names)) < len(names):
         raise OptionError(
             f"labels does not fit means of the shape {shape}.",
-            "Give a label for each group; for two factors, two lists, or a mapping from their names to their labels.",
+            "Give a label for each group; for two factors, two lists, or a mapping from names to labels.",
         )
     return tuple(map(_axis, names, levels))
 

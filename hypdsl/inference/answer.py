@@ -42,8 +42,9 @@ def answer(
         )
     if estimate.parameter != "mu" and (least := question.form(metric).df.min() + 1) < _SMALL_FOR_COVARIANCES:
         found.append(
-            f"Tests of {estimate.parameter} are approximate, and in small samples (here {least:.0f} subjects) they "
-            "can miss their level in either direction, more so for skewed data."
+            f"Tests of {estimate.parameter} are approximate, and in small samples "
+            f"({'the smallest group has' if estimate.space.between else 'here'} {least:.0f} subjects) "
+            "they can miss their level in either direction, more so for skewed data."
         )
 
     has_table = statistic == "F" and estimate.source != "estimator"

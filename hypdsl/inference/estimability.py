@@ -52,7 +52,8 @@ def estimable_part(rows: Written) -> tuple[Block, str]:
 def refusal(rows: Array, estimate: Estimate) -> InferenceError:
     return InferenceError(
         f"This is not estimable: {cause(rows, estimate)}.",
-        "Compare cells that have data (with `at`, for an effect), or leave out the term that the data cannot separate.",
+        "Compare cells that have data (with `at`, for an effect), "
+        "or leave out the term that the data cannot separate.",
     )
 
 

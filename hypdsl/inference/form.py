@@ -120,7 +120,8 @@ def form_of(estimate: Estimate, restriction: Restriction, weighted: bool) -> For
     matters = magnitude(influence, 1) > 1e-10 * magnitude(influence)
     _check_sizes(estimate, matters)
     rows = estimate.order[matters[estimate.order]] if subjects.plain else estimate.order
-    groups, starts = np.unique(subjects.groups.member[rows], return_index=True)
+    starts = np.flatnonzero(np.diff(subjects.groups.member[rows], prepend=-1))
+    groups = subjects.groups.member[rows[starts]]
     runs = [slice(*run) for run in zip(starts, [*starts[1:], len(rows)], strict=True)]
 
     sizes = reduced_sizes(inner, estimate.scales)
@@ -177,7 +178,8 @@ def _check_sizes(estimate: Estimate, matters: Array) -> None:
             else "The model fits one of them exactly"
         )
         raise InferenceError(
-            f"There are too few subjects in {estimate.group_name(group)} to estimate its own variation. {needs}.",
+            f"There are too few subjects in {estimate.group_name(group)} "
+            f"to estimate its own variation. {needs}.",
             "Leave that group out or merge it with another"
             + ("; or assume equal variances (statistic F, or wilks)." if least == 1 else "."),
         )
@@ -199,6 +201,7 @@ def _check_variation(estimate: Estimate, form: Form) -> None:
 
 def constant_response() -> InferenceError:
     return InferenceError(
-        "What the hypothesis compares is constant within the groups, or fitted exactly: no variation is left to test against.",
+        "What the hypothesis compares is constant within the groups, or fitted exactly: "
+        "no variation is left to test against.",
         "Check that the response is the right column, and that no term of the formula is a copy of it.",
     )

@@ -94,7 +94,7 @@ def _several_groups(form: Form) -> tuple[float, float, float]:
 
 
 def _powers(rows: Array) -> tuple[Array, float]:
-    """Unbiased, location-free estimates of Σ² and tr Σ³ from centred rows, through their U-centred Gram matrix."""
+    """Unbiased, location-free estimates of Σ² and tr Σ³ from the U-centred Gram matrix of centred rows."""
     n, length = len(rows), squares(rows)
     level = (length / (n - 2) - length.sum() / (2 * (n - 1) * (n - 2)))[:, None]
     cross = rows.T @ rows

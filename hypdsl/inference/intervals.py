@@ -26,7 +26,7 @@ def estimates(estimate: Estimate, hypothesis: Stated, pooled: bool, confidence: 
 
 
 def interval(rows: Written, pooled: bool, confidence: float) -> list[Array]:
-    """H θ̂, its standard error and its limits: with the pooled variance, or else with Welch's degrees of freedom."""
+    """H θ̂, its standard error and its limits: with the pooled variance, or else as Welch has them."""
     estimate = rows.estimate
     with np.errstate(all="ignore"):
         se, df = _mixed_errors(rows, pooled) if isinstance(rows, Mixed) else _product_errors(rows, pooled)

@@ -37,7 +37,7 @@ def prepare(question: Question) -> tuple[Observed, tuple[float, float]]:
     shift, pooled = question.restriction("invariant").shift[:, 0], _pooled(question.estimate)
     if not pooled.sd:
         raise constant_response()
-    return question.observed("F", np.mean((shift / pooled.sd) ** 2), shift[0]), (len(shift), pooled.df)
+    return question.observed("F", float(np.mean((shift / pooled.sd) ** 2)), shift[0]), (len(shift), pooled.df)
 
 
 def by_exact(question: Question, sampling: Sampling) -> Outcome:
@@ -76,8 +76,9 @@ def _unequal_variances(estimate: Estimate) -> list[str]:
     if sds.max() < _UNEQUAL_SDS * sds.min():
         return []
     return [
-        f"The groups differ both in size ({sizes[kept].min():,.0f} to {sizes.max():,.0f}) and in standard deviation "
-        f"({sds.min():.3g} to {sds.max():.3g}). The F test assumes equal variances; --statistic ats does not."
+        f"The groups differ both in size ({sizes[kept].min():,.0f} to {sizes.max():,.0f}) "
+        f"and in standard deviation ({sds.min():.3g} to {sds.max():.3g}). "
+        "The F test assumes equal variances; --statistic ats does not."
     ]
 
 

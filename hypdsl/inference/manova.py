@@ -39,7 +39,7 @@ def _effect(question: Question) -> tuple[Array, int]:
         raise constant_response()
     if turn is None:
         return whitened(residuals, shift / units, "MANOVA"), df
-    return whitened(residuals @ turn, shift, "MANOVA"), df
+    return whitened(residuals * units @ turn, shift, "MANOVA"), df
 
 
 def prepare(name: str, question: Question) -> Criterion:

@@ -53,7 +53,9 @@ class Observed:
             null = partial(_histogram, f"signed root of {self.symbol}", root, _signed_root(found.replicates))
         else:
             null = partial(_histogram, self.symbol, self.value, found.replicates)
-        floor = f"No replicate reached the observed value: p is the least that {found.count:,} replicates can show."
+        floor = (
+            f"No replicate reached the observed value: p is the least that {found.count:,} of them can show."
+        )
         fields = {"n_resamples": found.count, "seed": found.seed, "mc_error": found.error}
         return Outcome(self.symbol, self.value, df, found.pvalue, null, fields, (floor,) * found.at_floor)
 

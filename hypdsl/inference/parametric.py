@@ -20,11 +20,11 @@ from hypdsl.numerics import Array
 def eigenvalues(rows: Array) -> Array:
     """Those of rowsᵀ rows that are not zero."""
     values = np.linalg.eigvalsh(rows.T @ rows if len(rows) > rows.shape[1] else rows @ rows.T)
-    return values[values > 1e-14 * values[-1]]
+    return np.asarray(values[values > 1e-14 * values[-1]])
 
 
 def ats_tail(form: Form) -> partial[float]:
-    """P(ATS_s* > x) with infinitely many replicates: numerator and denominator are independent χ² mixtures."""
+    """P(ATS_s* > x) with infinitely many replicates: a ratio of independent χ² mixtures."""
     own = [eigenvalues(form.scores[run]) for run in form.runs]
     dfs = np.repeat(form.df, list(map(len, own)))
     return partial(_ratio_tail, eigenvalues(form.scores), np.concatenate(own) / dfs, dfs)
@@ -38,7 +38,7 @@ def _ratio_tail(above: Array, below: Array, dfs: Array, x: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class _Wishart:
-    """Bartlett's decomposition: a triangle of normal numbers with χ on its diagonal stands for a whole sample."""
+    """Bartlett's decomposition: a triangle of normal numbers with χ on its diagonal stands for a sample."""
 
     roots: list[Array]
     df: Array
@@ -52,7 +52,7 @@ class _Wishart:
         return Normals(sum(len(root) * (len(root) + 3) // 2 for root in self.roots), np.concatenate(dfs))
 
     def groups(self, draws: Array) -> Iterator[tuple[Array, Array]]:
-        """For each group a vector with the covariance of its root, and rows whose cross-product estimates that."""
+        """For each group a vector with the covariance of its root, and rows that estimate that covariance."""
         start, chi = 0, draws.shape[1] - self.rank
         for root, df in zip(self.roots, self.df, strict=True):
             rank = len(root)
@@ -71,7 +71,9 @@ def wts(form: Form) -> Scheme:
         return refit.parametric(form, studentized.wts)
     basis, triangle = np.linalg.qr(form.scores)  # whitened, for accuracy
     scores = basis * np.copysign(1.0, np.diag(triangle))
-    wishart = _Wishart([refit.covariance_root(scores[run]) for run in form.runs], form.df)
+    wishart = _Wishart(
+        [refit.covariance_root(scores[run], df) for run, df in zip(form.runs, form.df, strict=True)], form.df
+    )
     return Scheme(wishart.draws(), partial(_wts, wishart), wishart.rank * form.width)
 
 
@@ -85,7 +87,7 @@ def mats(form: Form, statistic: Mats) -> Scheme:
     if form.basis is not None:
         return refit.parametric(form, statistic)
     roots = [
-        refit.covariance_root(form.residuals[run]) / df**0.5
+        refit.covariance_root(form.residuals[run], df) / df**0.5
         for run, df in zip(form.runs, form.df, strict=True)
     ]
     wishart = _Wishart(roots, form.df)

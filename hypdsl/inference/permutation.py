@@ -1,4 +1,4 @@
-"""The permutation test of a linear model, after the nuisance terms are removed. The F and LSD tests share it."""
+"""The permutation test of the F and LSD tests, after the nuisance terms are removed."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from hypdsl.numerics import Array, lengths, settled_basis
 
 
 def scheme(nuisance: Array, tested: Array, values: Array, statistic: Callable[[Array], Array]) -> Scheme:
-    """`nuisance` and `tested` are orthonormal, and `values` free of nuisance. `statistic` takes testedᵀ values."""
+    """`nuisance` and `tested` are orthonormal, `values` nuisance-free; `statistic` takes testedᵀ values."""
     n = len(values)
     has_constant = spans_constant(nuisance)
     if nuisance.shape[1] > has_constant:
@@ -30,7 +30,7 @@ def scheme(nuisance: Array, tested: Array, values: Array, statistic: Callable[[A
 
 def _reduced(nuisance: Array, tested: Array, values: Array) -> tuple[Array, Array]:
     """Both in an orthonormal basis of what the nuisance terms leave."""
-    # The reflections single out the first rows. Which these are must not go with their values or the file's order.
+    # The reflections single out the first rows. These must not be chosen by value or by the file's order.
     pattern = np.round(np.abs(values[:, 0]) / lengths(values[:, 0]), 6)
     order = np.random.default_rng(zlib.crc32(np.sort(pattern).tobytes())).permutation(len(values))
     reflections, scales, *_ = lapack.dgeqrf(settled_basis(nuisance)[order])

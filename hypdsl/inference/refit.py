@@ -13,7 +13,7 @@ from hypdsl.inference import studentized
 from hypdsl.inference.draws import Draws, Normals, Orders, Signs
 from hypdsl.inference.form import Form
 from hypdsl.inference.resampling import Scheme
-from hypdsl.numerics import Array, column_space, settled_basis, unit_columns
+from hypdsl.numerics import Array, column_space, settled_basis
 
 Statistic = Callable[[Form, Array, Array], Array]
 
@@ -41,15 +41,17 @@ def _flipped(residuals: Array, signs: Array) -> Array:
     return np.asarray(signs[:, :, None] * residuals)
 
 
-def covariance_root(rows: Array) -> Array:
-    """R with RᵀR = rowsᵀ rows and the fewest rows. It turns with the columns, so spelling does not alter the draws."""
-    return np.asarray(settled_basis(column_space(unit_columns(rows))).T @ rows)
+def covariance_root(rows: Array, rank: float) -> Array:
+    """R with RᵀR = rowsᵀ rows and at most `rank` rows. It turns with the columns: spelling alters no draw."""
+    return np.asarray(settled_basis(column_space(rows)[:, : int(rank)]).T @ rows)
 
 
 def parametric(form: Form, statistic: Statistic) -> Scheme:
     residuals = form.residuals * form.inflation[:, None]
     sizes = [run.stop - run.start for run in form.runs]
-    roots = [covariance_root(residuals[run]) / size**0.5 for run, size in zip(form.runs, sizes, strict=True)]
+    roots = [
+        covariance_root(residuals[run], size) / size**0.5 for run, size in zip(form.runs, sizes, strict=True)
+    ]
     width = sum(size * len(root) for size, root in zip(sizes, roots, strict=True))
     return _scheme(form, statistic, Normals(width, np.zeros(0)), partial(_normal_data, sizes, roots))
 

@@ -46,7 +46,7 @@ class Resampled:
 
 
 def resample(scheme: Scheme, observed: float, side: int, sampling: Sampling) -> Resampled:
-    """The share of replicates as extreme as `observed`, which is signed like them. Side 0 ignores the signs."""
+    """The share of replicates as extreme as `observed`, which is signed like them. Side 0 ignores signs."""
     draws = scheme.draws
     every = draws.distinct(sampling.count)
     count = every or sampling.count
@@ -101,7 +101,9 @@ def scheduled(task: Callable[..., _Done], arguments: Iterable[tuple[int, ...]]) 
         return (task(*own) for own in arguments)
     import joblib
 
-    return iter(joblib.Parallel(return_as="generator")(joblib.delayed(task)(*own) for own in arguments))
+    jobs = (joblib.delayed(task)(*own) for own in arguments)
+    results: Iterator[_Done] = joblib.Parallel(return_as="generator")(jobs)
+    return results
 
 
 def with_progress(results: Iterator[_Done], total: int, each: int) -> Iterator[_Done]:
@@ -113,8 +115,8 @@ def with_progress(results: Iterator[_Done], total: int, each: int) -> Iterator[_
             elif done < total and time.monotonic() - started > _PATIENCE:
                 from tqdm import tqdm
 
-                shown = tqdm(
-                    total=total * each, initial=done * each, unit=" replicates", unit_scale=True, leave=False
-                )
+                stream = sys.stdout if "ipykernel" in sys.modules else sys.stderr  # Jupyter paints stderr red
+                style = {"unit": " replicates", "unit_scale": True, "leave": False, "file": stream}
+                shown = tqdm(total=total * each, initial=done * each, **style)
                 bar = stack.enter_context(shown)
             yield result

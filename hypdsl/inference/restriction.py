@@ -68,7 +68,8 @@ def restrict(rows: Written, metric: Metric) -> Restriction:
 def _of_mixed(rows: Mixed, metric: Metric) -> Restriction:
     estimate, layout = rows.estimate, rows.estimate.layout
     weighted = metric in ("canonical", "written")
-    units = np.ones(len(rows.used)) if weighted else nonzero_or_one(estimate.scales[rows.used])
+    # The fit under the null must not depend on the units of the responses if the statistic does not.
+    units = np.ones(len(rows.used)) if weighted else nonzero_or_one(lengths(estimate.residuals(rows.used), 0))
     flat = Dense(rows.entries.reshape(len(rows.entries), -1))
     directions = column_space(unit_columns(layout.root[layout.centred(rows.between).any(0)].T)).T
 

@@ -18,7 +18,7 @@ from hypdsl.numerics import CANCELLATION, Array, column_space, lengths, unit_col
 def on_scores(
     nuisance: Array, tested: Array, scores: Array, statistic: str, sampling: Sampling | None
 ) -> Outcome:
-    """`scores` are free of the nuisance terms. Without `sampling` the p-value comes from the F distribution."""
+    """`scores` are free of the nuisance terms. Without `sampling`, p comes from the F distribution."""
     (n, q), k = scores.shape, tested.shape[1]
     error_df = n - nuisance.shape[1] - k
     basis = column_space(unit_columns(scores))

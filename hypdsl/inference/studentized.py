@@ -16,6 +16,7 @@ def inverse_form(cov: Array, t: Array) -> Array:
     """tᵀ cov⁻¹ t for each of a stack; huge where cov is singular."""
     size = t.shape[-1]
     if size > _UNROLLED:
+        solved: Array
         try:
             solved = np.linalg.solve(cov, t[..., None])
         except np.linalg.LinAlgError:
@@ -74,13 +75,12 @@ class Mats:
         size = len(self.rows)
         if self.rows.ndim == 3:
             flat = self.rows.reshape(size, -1)
-            return np.asarray((flat * variances.swapaxes(-1, -2).reshape(len(variances), 1, -1)) @ flat.T)[
-                :, None
-            ]
+            weighted = flat * variances.swapaxes(-1, -2).reshape(len(variances), 1, 1, -1)
+            return np.asarray(weighted @ flat.T)
         if size > _UNROLLED:
             return np.asarray((self.rows * variances.swapaxes(-1, -2)[:, :, None]) @ self.rows.T)
         pairs = (self.rows[:, None] * self.rows).reshape(size * size, -1)
-        return np.moveaxis((pairs @ variances).reshape(len(variances), size, size, -1), -1, 1)
+        return np.asarray(np.moveaxis((pairs @ variances).reshape(len(variances), size, size, -1), -1, 1))
 
     def given(self, form: Form, z: Array, variances: Array) -> Array:
         t = form.read(z)[:, None] if self.rows.ndim == 3 else z.swapaxes(-1, -2)

@@ -20,7 +20,7 @@ from hypdsl.wording import count
 def singular(name: str, why: str) -> InferenceError:
     return InferenceError(
         f"The covariance matrix that {name} must invert is singular: {why}.",
-        "Use the statistic ats, which inverts nothing, or %lsd (lsd_test) for many responses on few subjects.",
+        "Use the statistic ats, which inverts nothing, or %lsd (lsd_test) for very many responses.",
     )
 
 
@@ -78,17 +78,17 @@ def wts_by_permutation(question: Question, sampling: Sampling) -> Outcome:
 
 
 def prepare_mats(question: Question) -> tuple[Observed, Mats]:
-    form, rows, layout = (
-        question.form("entrywise"),
-        question.restriction("entrywise").rows,
-        question.estimate.layout,
+    form, rows = question.form("entrywise"), question.restriction("entrywise").rows
+    layout, subjects = question.estimate.layout, question.estimate.subjects
+    # The bootstraps for plain groups give their variances in the order of the form's runs.
+    used = (
+        subjects.groups.cells[form.groups] if subjects.plain else np.flatnonzero(question.rows.between.any(0))
     )
-    used = np.flatnonzero(question.rows.between.any(0))
     picked = np.zeros((len(used), len(layout.root)))
     picked[np.arange(len(used)), used] = 1
     directions = layout.centred(picked) @ layout.root
     length = nonzero_or_one(lengths(directions))
-    influence = question.estimate.subjects.along(directions / length[:, None])[form.rows]
+    influence = subjects.along(directions / length[:, None])[form.rows]
     mats = Mats(influence**2, rows[..., used] * length)
     variances = (mats.weights.T @ (form.residuals * form.inflation[:, None]) ** 2)[None]
     values = np.linalg.eigvalsh(mats.covariance(variances))

@@ -1,4 +1,4 @@
-"""The wild bootstrap as matrix products: signs on the residuals under the null, studentized again each time."""
+"""The wild bootstrap as matrix products: signs on the residuals under the null, studentized anew."""
 
 from __future__ import annotations
 

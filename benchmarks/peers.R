@@ -1,0 +1,35 @@
+# Time one workload of an R package on data.csv in FOLDER. Usage: Rscript peers.R PACKAGE WORKLOAD FOLDER
+# The last line printed holds the seconds and the statistics. Status 3 means that the package is missing.
+arguments <- commandArgs(trailingOnly = TRUE)
+if (!suppressWarnings(suppressMessages(require(arguments[1], character.only = TRUE)))) quit(status = 3)
+path <- file.path(arguments[3], "data.csv")
+if (arguments[2] == "o2cons") write.csv(o2cons, path, row.names = FALSE)
+data <- read.csv(path, stringsAsFactors = TRUE)
+responses <- grep("^y", names(data), value = TRUE)
+Y <- as.matrix(data[responses])
+
+workload <- switch(arguments[2],
+  wide = function() {
+    model <- as.formula(paste0("cbind(", toString(responses), ") ~ g"))
+    found <- MANOVA.wide(model, data, iter = 2000, resampling = "paramBS", seed = 1, dec = 10)
+    c(found$WTS[1], found$MATS[1], found$resampling)
+  },
+  o2cons = function() {
+    found <- RM(O2 ~ Group * Staphylococci * Time, data, "Subject", no.subf = 2,
+                iter = 10000, resampling = "WildBS", seed = 1, dec = 10)
+    c(found$WTS[, 1], found$ATS[, 1])
+  },
+  covariances = function() {
+    set.seed(1)
+    samples <- lapply(levels(data$g), function(level) t(Y[data$g == level, ]))
+    found <- test_covariance(samples, as.vector(table(data$g)), hypothesis = "equal",
+                             method = "BT", repetitions = 1000)
+    c(found$Teststatistic, found$pvalue)
+  },
+  lsd = function() {
+    found <- lsd.test(Y, ~g, ~x, data = data[c("g", "x")])
+    c(found@F, found@globalP)
+  }
+)
+elapsed <- system.time(values <- workload())[["elapsed"]]
+cat("\n", format(c(elapsed, values), digits = 15), "\n")

@@ -1,0 +1,25 @@
+"""Measure speed and memory, and print the tables of docs/speed.md.
+
+Usage: python -m benchmarks.speed [peers] [costs] [growth] [paper]
+"""
+
+import os
+import sys
+
+from benchmarks import paper, peers, scale
+from benchmarks.measuring import show
+
+PARTS = {
+    "peers": ("Beside the peers", peers.HEADER, peers.measure),
+    "costs": ("Large jobs and the notebook", scale.COSTS, scale.costs),
+    "growth": ("Growth", scale.GROWTH, scale.growth),
+    "paper": ("The settings of Sattler and Rosenbaum", paper.HEADER, paper.measure),
+}
+
+if __name__ == "__main__":
+    if set(sys.argv[1:]) - set(PARTS):
+        sys.exit(__doc__)
+    os.environ["TQDM_DISABLE"] = "1"
+    for name in sys.argv[1:] or PARTS:
+        title, header, measure = PARTS[name]
+        show(title, header, measure())
