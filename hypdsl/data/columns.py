@@ -77,13 +77,15 @@ class Column:
     def _distinct(self) -> tuple[Array, Sequence[Any]]:
         if isinstance(self.values.dtype, pd.CategoricalDtype):
             return self.values.cat.codes.to_numpy(), self.values.cat.categories.tolist()
-        try:
-            codes, values = pd.factorize(self.values.array)
+        dtype: Any = self.values.dtype
+        is_plain = isinstance(dtype, np.dtype) and dtype.kind not in "mM"
+        try:  # of a Series, pandas would infer another type for the distinct values
+            codes, values = pd.factorize(self.values.to_numpy() if is_plain else self.values.array)
         except (TypeError, NotImplementedError):
             nested = (type(value) for value in self.values if not pd.api.types.is_scalar(value))
             raise self._unusable(next(nested, object)) from None
         # As a Python float, the float32 0.1 would be 0.10000000149011612.
-        return codes, list(values.to_numpy()) if values.dtype.kind == "f" else values.tolist()
+        return codes, list(np.asarray(values, f"f{dtype.itemsize}")) if dtype.kind == "f" else values.tolist()
 
     def _unusable(self, culprit: type) -> DataError:
         place = next((place for place, value in enumerate(self.values) if type(value) is culprit), 0)

@@ -21,7 +21,7 @@ _DIGITS = re.compile(r"([0-9]+(?:\.[0-9]+)?)")
 def label(value: object) -> str:
     """2.0 is `2`, midnight is its date, and the parts of a layered column name are joined by `_`."""
     if isinstance(value, float | np.floating):
-        return str(value + 0).removesuffix(".0") if value else "0"
+        return str(value).removesuffix(".0") if value else "0"
     if isinstance(value, tuple):
         return "_".join(filter(None, map(label, value)))
     if isinstance(value, Enum):

@@ -165,11 +165,19 @@ class _Frame(Table):
     def matching(self, pieces: Sequence[str], without: Collection[str]) -> pd.DataFrame:
         places = _matches(self._names, pieces, without) if all(map(_is_encodable, pieces)) else np.arange(0)
         in_a_row = len(places) and places[-1] - places[0] == len(places) - 1
-        found = self._frame.iloc[:, places[0] : places[-1] + 1] if in_a_row else self._frame.iloc[:, places]
+        found = _sliced(self._frame, places[0], places[-1] + 1) if in_a_row else self._frame.iloc[:, places]
         for name, doubt in self._doubts.items():
             if name in found.columns:
                 raise doubt
         return found
+
+
+def _sliced(frame: pd.DataFrame, start: int, stop: int) -> pd.DataFrame:
+    """Adjacent columns without a copy, which pandas 2 makes unless it is told to copy on write."""
+    if not pd.__version__.startswith("2."):
+        return frame.iloc[:, start:stop]
+    with pd.option_context("mode.copy_on_write", True):
+        return frame.iloc[:, start:stop]
 
 
 def _is_encodable(text: str) -> bool:
