@@ -12,7 +12,8 @@ from hypdsl.data.preparing import prepare
 from hypdsl.data.sample import Factor, Sample
 from hypdsl.estimates.design import Design
 from hypdsl.estimates.means import fit_means
-from hypdsl.estimates.summaries import outside_estimate, summary_estimate
+from hypdsl.estimates.outside import outside_estimate
+from hypdsl.estimates.summaries import summary_estimate
 from hypdsl.model import Model
 from hypdsl.numerics import EPSILON, guarded
 
