@@ -16,6 +16,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _Part = TypeVar("_Part")
+_OPTIONAL = (
+    "p_adjusted",
+    "partial_eta_squared",
+    "ats",
+    "ats_s",
+    "ats_f",
+    "n",
+    "n_resamples",
+    "seed",
+    "mc_error",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -164,20 +175,13 @@ class Result:
             "hypothesis": str(self.hypothesis),
             "statistic_name": self.statistic_name,
             "method": self.method,
+            "symbol": self._symbol,
+            "statistic": self.statistic,
+            "df1": df1,
+            "df2": df2,
+            "pvalue": self.pvalue,
         }
-        record |= {"statistic": self.statistic, "df1": df1, "df2": df2, "pvalue": self.pvalue}  # type: ignore[dict-item]
-        optional = [
-            "p_adjusted",
-            "partial_eta_squared",
-            "ats",
-            "ats_s",
-            "ats_f",
-            "n",
-            "n_resamples",
-            "seed",
-            "mc_error",
-        ]
-        return record | {key: getattr(self, key) for key in optional if getattr(self, key) is not None}
+        return record | {key: getattr(self, key) for key in _OPTIONAL if getattr(self, key) is not None}
 
 
 def _analysis(sources: Sequence[Source]) -> pd.DataFrame:

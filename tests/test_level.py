@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks import level
+from benchmarks import rejections
 from benchmarks.populations import FAMILIES, THREE, TWO, Setting
 
 
@@ -24,17 +24,17 @@ def test_the_grid_of_means_has_126_settings():
     ids=str,
 )
 def test_the_default_keeps_its_level(setting):
-    assert next(iter(level.shares(setting, 800, 1).values())) == pytest.approx(0.05, abs=0.03)
+    assert next(iter(rejections.shares(setting, 800, 1).values())) == pytest.approx(0.05, abs=0.03)
 
 
 def test_the_study_sees_a_test_that_fails():
-    found = level.shares(Setting("group", "mu1 = mu2", (6, 30), 1, "identity", "normal", 3), 200, 200)
+    found = rejections.shares(Setting("group", "mu1 = mu2", (6, 30), 1, "identity", "normal", 3), 200, 200)
     assert found["F, exact"] > 0.2
     assert found["ats, box"] < 0.11
 
 
 def test_the_simulations_of_finos():
-    without, with_covariate, shifted = level.finos_shares(500)
+    without, with_covariate, shifted = rejections.finos_shares(500)
     assert without > 0.99
     assert with_covariate == pytest.approx(0.05, abs=0.04)
     # The weights are nearly equal, so the test is nearly the F test of the plain sum.

@@ -7,7 +7,7 @@ from distributed import Client, LocalCluster
 from samples import table
 
 import hypdsl
-from benchmarks import level
+from benchmarks import rejections
 from benchmarks.populations import FAMILIES
 from hypdsl.inference import resampling
 from hypdsl.inference.draws import Orders, Signs
@@ -54,7 +54,7 @@ def numbers():
         adjusted.test("mu1 = mu2", statistic="wts"),
         hypdsl.lsd_test("y* ~ A | x", frame, method="permutation"),
     ]
-    return [result.pvalue for result in results], level.study(FAMILIES["means"][:2], 20, 2)
+    return [result.pvalue for result in results], rejections.study(FAMILIES["means"][:2], 20, 2)
 
 
 @pytest.mark.parametrize("backend", ["threading", "loky"])
