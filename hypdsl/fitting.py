@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from hypdsl.data.preparing import prepare
 from hypdsl.data.sample import Factor, Sample
+from hypdsl.errors import with_notes
 from hypdsl.estimates.design import Design
 from hypdsl.estimates.means import fit_means
 from hypdsl.estimates.outside import outside_estimate
@@ -46,7 +47,7 @@ def fit(
     terms = sample.terms
     if () not in terms and any(set(term) <= set(sample.factors) for term in terms):
         terms = ((), *terms)  # `y ~ g - 1` is only another coding of `y ~ g`
-    with guarded():
+    with with_notes(sample.notes), guarded():
         design = Design(sample, terms)
         means = fit_means(design)
         coarse = (means.scales > 0) & (means.scales < 8 * EPSILON * np.abs(sample.responses[0]))

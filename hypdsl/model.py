@@ -11,7 +11,7 @@ import numpy as np
 
 from hypdsl import anova
 from hypdsl.algebra.hypothesis import Hypothesis
-from hypdsl.errors import OptionError, pointing_at
+from hypdsl.errors import OptionError, pointing_at, with_notes
 from hypdsl.estimates.covariances import check_correlations, fit_covariances
 from hypdsl.estimates.design import Design
 from hypdsl.estimates.estimate import Estimate
@@ -58,7 +58,7 @@ class Model:
         >>> model.hypothesis("mu[OJ] = mu[VC]").H
         array([[ 1., -1.]])
         """
-        return read_one(_text(text), self._space, _values(values))
+        return self._read(text, values)
 
     def test(
         self,
@@ -112,7 +112,7 @@ class Model:
         )
         if isinstance(hypothesis, Hypothesis):
             return self._answer(on_space(hypothesis, self._space), settings)
-        return self._answer(read_one(_text(hypothesis), self._space, _values(values)), settings)
+        return self._answer(self._read(hypothesis, values), settings)
 
     def report(self, text: str, *, adjust: str | None = None, **options: Any) -> Report:
         """Test each line of the text.
@@ -134,7 +134,8 @@ class Model:
         """
         values, adjust = _values(options.pop("values", None)), _adjustment(adjust)
         settings, results = Settings.of(**options), []
-        lines = read(_text(text), self._space, values)
+        with with_notes(self._notes):
+            lines = read(_text(text), self._space, values)
         for line in lines:
             own = [self._answer(hypothesis, settings) for hypothesis in line.hypotheses]
             results += _adjusted(own, "holm") if line.family and adjust is None else own
@@ -175,7 +176,7 @@ class Model:
         options.pop("values", None)
         adjust = _adjustment(options.pop("adjust", None))
         settings, means = Settings.of(**options), self._estimates["mu"]
-        with guarded():
+        with with_notes(self._notes), guarded():
             plan = anova.plan(self._design, means, type)
         results = [
             replace(self._answer(own, settings), label=label) for label, own in plan.hypotheses.items()
@@ -207,6 +208,10 @@ class Model:
             return means
         return fit_means(Design(design.sample, [*design.terms, (), tuple(design.sample.factors)]))
 
+    def _read(self, text: str, values: Mapping[str, object] | None) -> Stated:
+        with with_notes(self._notes):
+            return read_one(_text(text), self._space, _values(values))
+
     def _question(self, hypothesis: Stated, matrix: str) -> Question:
         parameter = hypothesis._parameter
         if parameter not in self._estimates:
@@ -220,7 +225,7 @@ class Model:
 
     def _answer(self, hypothesis: Stated, settings: Settings) -> Result:
         response = self._design.sample.response_name if self._design else ""
-        with guarded(), pointing_at(hypothesis._span):
+        with with_notes(self._notes), guarded(), pointing_at(hypothesis._span):
             return answer(
                 self._question(hypothesis, settings.matrix), settings, self._name, response, self._notes
             )

@@ -164,6 +164,13 @@ def test_a_response_without_error_is_refused(statistic, method, right):
     assert "constant" in message or "no covariates" in message
 
 
+def test_a_refusal_repeats_what_was_dropped():
+    frame = table(8, [4, 4, 4])
+    message = refused("y ~ A", frame.assign(y=frame["y1"].where(frame["A"] != "a3")), "mu1 = mu2 = mu3")
+    assert "2 levels" in message
+    assert "4 rows" in message
+
+
 def test_a_constant_group_is_named():
     frame = table(7, [7, 8, 6], 2)
     frame.loc[frame["A"] == "a2", ["y1", "y2"]] = 0.1
