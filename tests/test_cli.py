@@ -52,6 +52,7 @@ def test_json_of_the_other_commands(capsys):
     report = as_json(capsys, "anova", "chickwts", "weight ~ feed")
     assert report["residual"] == {"SS": pytest.approx(195556.0, abs=0.1), "DF": 65}
     result = as_json(capsys, "lsd", "gasoline", "nm* ~ octane")
+    assert (result["symbol"], result["rule"]) == ("F", "variance")
     assert [len(part) for part in (result["variables"], *result["weights"], *result["scores"])] == [
         401,
         401,

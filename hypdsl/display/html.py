@@ -32,7 +32,7 @@ font-size:.9em;color:inherit;font-variant-numeric:tabular-nums;border-bottom:1px
 div.hypdsl div.hypdsl-body table tr{background:none}
 div.hypdsl div.hypdsl-body table td,div.hypdsl div.hypdsl-body table th{padding:.18em .65em;border:0;
 line-height:1.35;text-align:right;white-space:nowrap}
-div.hypdsl div.hypdsl-body table td[style]{white-space:normal;max-width:38em}
+div.hypdsl div.hypdsl-body table td[style]{white-space:normal;max-width:48em}
 div.hypdsl div.hypdsl-body table thead{border-bottom:1px solid rgba(128,128,128,.5)}
 div.hypdsl summary{cursor:pointer;font-size:.93em}
 div.hypdsl details[open]{margin-bottom:.5em}

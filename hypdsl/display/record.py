@@ -29,6 +29,7 @@ def _report(report: Report) -> dict[str, Any]:
 
 def _result(result: Result) -> dict[str, Any]:
     record = {"label": result.label} | result._record() | {"df": result.df, "rows": result.rows}
+    record["symbol"] = result._symbol
     del record["df1"], record["df2"]
     if result._approximation:
         record["approximation"] = dict(zip(("name", "statistic"), result._approximation, strict=True))
@@ -41,7 +42,7 @@ def _result(result: Result) -> dict[str, Any]:
         record["components"] = _rows(result.components, "equation")
     if evidence.scores:
         found = evidence.scores
-        record["variables"] = list(found.variables)
+        record |= {"rule": found.rule, "variables": list(found.variables)}
         record |= {"weights": found.weights.T.tolist(), "scores": found.scores.T.tolist()}
     return record | {"notes": result.notes}
 

@@ -42,7 +42,10 @@ def one_sided(result: Result) -> bool:
 
 
 def setting(result: Result) -> list[str]:
-    return [clipped(result._model, 160), *([f"n = {result.n:,}"] if result.n is not None else [])]
+    parts = [clipped(result._model, 160), *([f"n = {result.n:,}"] if result.n is not None else [])]
+    if found := result._evidence.scores:
+        parts.append(f"{count(found.scores.shape[1], 'score')} with {found.rule} weights")
+    return parts
 
 
 def method(result: Result) -> str:

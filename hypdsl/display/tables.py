@@ -26,23 +26,20 @@ _COLUMNS, _HEADER = 16, 220  # of a matrix; the header in characters
 _NAME = 110
 
 
-def analysis(title: str, first: str, sources: Sequence[Source], rest: str) -> Table:
-    shown = sources[: _shown(len(sources))]
-    ss, ms = _squares(shown)
+def analysis(sources: Sequence[Source]) -> Table:
     rows = [
-        (
-            clipped(source.name, _NAME),
-            ss[i],
-            numbers.degrees([source.df]),
-            ms[i],
-            "" if source.f is None else numbers.statistic(source.f),
-            "" if source.p is None else numbers.pvalue(source.p),
-        )
-        for i, source in enumerate(shown)
+        (source.name, ss, numbers.degrees([source.df]), ms, *_f_test(source))
+        for source, ss, ms in zip(sources, *_squares(sources), strict=True)
     ]
-    return Table(
-        title, (first, "SS", "DF", "MS", "F", "p"), rows, footer=_rest(len(sources), len(rows), rest)
-    )
+    return Table("Analysis of variance", ("Source", "SS", "DF", "MS", "F", "p"), rows)
+
+
+def components(sources: Sequence[Source]) -> Table:
+    shown = sources[: _shown(len(sources))]
+    squares = numbers.column([source.ss for source in shown])
+    rows = [(clipped(s.name, _NAME), ss, *_f_test(s)) for s, ss in zip(shown, squares, strict=True)]
+    footer = _rest(len(sources), len(rows), "components")
+    return Table("Orthogonal components, 1 DF each", ("Equation", "SS", "F", "p"), rows, footer=footer)
 
 
 def estimates(found: Estimates, confidence: float) -> Table:
@@ -192,6 +189,12 @@ def _squares(sources: Sequence[Source]) -> tuple[list[str], list[str]]:
     mean_squares = [s.ss / s.df if s.df and s.name != "Total" else None for s in sources]
     cells = numbers.column([*(source.ss for source in sources), *mean_squares])
     return cells[: len(sources)], cells[len(sources) :]
+
+
+def _f_test(source: Source) -> tuple[str, str]:
+    if source.f is None or source.p is None:
+        return "", ""
+    return numbers.statistic(source.f), numbers.pvalue(source.p)
 
 
 def _null(value: float) -> str:

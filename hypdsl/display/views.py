@@ -115,11 +115,11 @@ def _core(result: Result) -> View:
 def _tables(result: Result) -> Iterable[Table]:
     evidence = result._evidence
     if evidence.table:
-        table = tables.analysis("Analysis of variance", "Source", evidence.table(), "table")
+        table = tables.analysis(evidence.table())
         differs = result.method != "exact" or sentences.one_sided(result)
         yield replace(table, footer="The tables' p-values are two-sided, from the F distribution." * differs)
     if evidence.components and result.df[0] > 1:
-        yield tables.analysis("Orthogonal components", "Equation", evidence.components(), "components")
+        yield tables.components(evidence.components())
     if evidence.estimates:
         table = tables.estimates(evidence.estimates(), result._confidence)
         yield replace(table, footer="The interval is two-sided.") if sentences.one_sided(result) else table

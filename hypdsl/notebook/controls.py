@@ -24,7 +24,14 @@ _LABELS = {
     "adjust": "Adjust",
     "plot": "Plot",
 }
-_WITHOUT_KERNEL = {"text/plain": "Run this cell to get its controls."}
+_RUN_AGAIN = "Run this cell to get its controls."
+_WITHOUT_KERNEL = {"text/plain": _RUN_AGAIN}
+# Once their kernel is gone, JupyterLab puts "model not found" where the controls were. This rewords it.
+_DEAD = ".jp-OutputArea-child:has(.hypdsl-live)+* .jp-OutputArea-output.jupyter-widgets"
+_REWORD = (
+    f'<style class="hypdsl-live">{_DEAD}{{font-size:0}}'
+    f'{_DEAD}::after{{content:"{_RUN_AGAIN}";font-size:var(--jp-ui-font-size1);opacity:.75}}</style>'
+)
 # A text widget has no setting for its font.
 _CODE_FONT = "<style>.hypdsl-code :is(textarea,input){font-family:monospace}</style>"
 
@@ -35,7 +42,7 @@ class Panel:
     def __init__(self, exploration: Exploration) -> None:
         self._exploration = exploration
         self._result, self._controls = DisplayHandle(), DisplayHandle()
-        self._result.display(exploration.bundle(), raw=True)
+        self._result.display(self._bundle(), raw=True)
 
         self._parts: list[Any] = []
         self._syncing = False
@@ -61,6 +68,10 @@ class Panel:
         self._controls.update(_WITHOUT_KERNEL, raw=True)
         for part in self._parts:
             part.close()
+
+    def _bundle(self) -> dict[str, str]:
+        bundle = self._exploration.bundle()
+        return bundle | {"text/html": bundle["text/html"] + _REWORD}
 
     def _make(self, kind: Any, **settings: Any) -> Any:
         widget = kind(**settings)
@@ -119,10 +130,12 @@ class Panel:
         typed = {key: text.value for key, text in self.texts.items()}
         try:
             remark = self._exploration.change(**typed | {name: change["new"]})
-            self._result.update(self._exploration.bundle(), raw=True)
+            self._result.update(self._bundle(), raw=True)
         except HypdslError as error:
             self._sync("The result above is unchanged.", str(error))
-        except (Exception, KeyboardInterrupt) as error:  # a callback's traceback would reach only the log
+        except KeyboardInterrupt:
+            self._sync("Interrupted. The result above is unchanged.")
+        except Exception as error:  # a callback's traceback would reach only the log
             self._sync("The result above is unchanged.", f"Stopped by {error!r}")
         else:
             results = self._exploration.results

@@ -138,3 +138,15 @@ def test_views_stay_small_with_thousands_of_responses(wide_data, kind):
     assert "more rows" in repr(outcome)
     assert len(repr(outcome)) < 6_000
     assert len(outcome._repr_html_()) < 150_000
+
+
+def test_an_lsd_result_names_its_weights(wide_data):
+    result = hypdsl.lsd_test("Y ~ g", wide_data, weights="pc", n_scores=2)
+    assert "2 scores with pc weights" in repr(result)
+    assert "2 scores with pc weights" in result.to_latex()
+
+
+def test_a_one_sided_test_says_that_its_interval_is_not(chicks):
+    assert "interval is two-sided" in repr(chicks.test("mu1 <= mu2"))
+    assert "intervals are two-sided" in repr(chicks.report("mu1 <= mu2\nmu3 = mu4"))
+    assert "two-sided" not in repr(chicks.test("mu1 = mu2"))

@@ -159,6 +159,10 @@ def test_run_explore_save_and_reopen(lab):
     expect(cell.locator("table").first).to_contain_text("195556.02")
     expect(cell.locator(".hypdsl img")).to_be_visible()
     lab.page.wait_for_function("document.querySelector('.hypdsl img').naturalWidth > 400")
+    dead = "document.querySelector('.jp-OutputArea-output.jupyter-widgets')"
+    lab.page.wait_for_function(
+        f"{dead} && getComputedStyle({dead}, '::after').content.includes('Run this cell')"
+    )
 
 
 def test_completion_refusal_and_odd_names(lab):

@@ -76,7 +76,7 @@ def test_only_what_applies_is_offered(notebook):
     ],
 )
 def test_whatever_is_offered_runs(notebook, monkeypatch, cell):
-    monkeypatch.setattr(Exploration, "bundle", lambda self: {"text/plain": ""})  # drawing is the slow part
+    monkeypatch.setattr(Exploration, "bundle", lambda self: {"text/html": ""})  # drawing is the slow part
     notebook.run(cell)
     (panel,) = notebook.panels
     for statistic in shown(panel)["Statistic"]:
@@ -98,6 +98,18 @@ def test_a_mistake_is_shown_in_place_and_changes_nothing(notebook):
     operate(panel, hypothesis="mu1 = mu2")
     assert "^" not in panel.status.value
     assert "F(1, 65)" in notebook.text
+
+
+def test_an_interrupted_change_puts_its_control_back(notebook, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    notebook.run(CHICKS)
+    (panel,), before = notebook.panels, notebook.text
+    monkeypatch.setattr(jobs, "run", interrupted)
+    operate(panel, method="permutation")
+    assert "Interrupted" in panel.status.value
+    assert (notebook.text, panel.menus["method"].value) == (before, "exact")
 
 
 def test_a_statistic_that_a_new_hypothesis_rules_out_gives_way_with_a_remark(notebook):

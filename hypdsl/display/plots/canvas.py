@@ -87,23 +87,30 @@ def legible(name: str, most: int = 40) -> str:
     return clipped(text, most)
 
 
-def name_ticks(axis: Axis, names: Sequence[str], inches: float = 0) -> None:
-    """Names at 0, 1, 2 and so on: fewer if they are many, and slanted if they do not fit in `inches`."""
-    step = -(-len(names) // (max(3, int(inches * 4)) if inches else 24))
+def name_ticks(axis: Axis, names: Sequence[str], inches: float) -> float:
+    """Names at 0, 1, 2 and so on: fewer if they are many, and slanted if they do not fit in `inches`.
+
+    Returns the height that slanting them takes.
+    """
+    step = -(-len(names) // max(3, int(inches * 4)))
     places = range(0, len(names), step)
-    labels = [legible(names[place], 22 if inches else 48) for place in places]
-    crowded = inches and max(map(len, labels)) * len(labels) > 15 * inches
+    labels = [legible(names[place], 22) for place in places]
+    longest = max(map(len, labels))
+    crowded = longest * len(labels) > 15 * inches
     slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     axis.set_ticks(places, labels, minor=False, **slant)
+    return 0.04 * longest * crowded
 
 
-def legend(axes: Axes, title: str, handles: Iterable[Any], names: Sequence[str]) -> None:
+def legend(axes: Axes, title: str, handles: Iterable[Any], names: Sequence[str]) -> float:
+    """A legend to the right of the axes. Returns the width that it takes."""
     # Matplotlib leaves out labels that start with an underscore, so the names go in afterwards.
     box = axes.legend(
         handles, ["name"] * len(names), title=legible(title, 24), loc="upper left", bbox_to_anchor=(1, 1)
     )
     for text, name in zip(box.get_texts(), names, strict=True):
         text.set_text(legible(name, 24))
+    return 0.3 + 0.07 * max(len(legible(name, 24)) for name in names)
 
 
 def intervals(axes: Axes, x: Array, middle: Array, lower: Array, upper: Array, colour: str) -> None:

@@ -32,7 +32,8 @@ def matrix(results: Sequence[Result]) -> c.Canvas:
     reduced = written.companion() if keeps_weights else written.canonical()
     height = min(written._rows, _ROWS)
     labels = _column_names(written)
-    figure, plots = c.canvas(2, 5.6, min(2.1, 0.6 + 0.3 * height) + (0.6 if labels else 0.2))
+    inches = min(2.3, 0.8 + 0.3 * height)
+    figure, plots = c.canvas(2, 5.6, inches)
     names = "H as written", f"L, {'companion' if keeps_weights else 'canonical'}"
     for axes, name, hypothesis in zip(plots, names, (written, reduced), strict=True):
         entries, columns = _corner(hypothesis)
@@ -43,7 +44,7 @@ def matrix(results: Sequence[Result]) -> c.Canvas:
             title=f"{name}: {shape[0]:,} × {shape[1]:,}{cut}", ylim=(height - 0.5, -0.5), xticks=[], yticks=[]
         )
         if labels:
-            c.name_ticks(axes.xaxis, labels, 3)
+            figure.set_figheight(inches + c.name_ticks(axes.xaxis, labels, 3))
         else:
             axes.set_xlabel(f"entries of {written._parameter}")
     return figure
@@ -54,11 +55,11 @@ def covariance(results: Sequence[Result]) -> c.Canvas:
     found = results[0]._evidence.covariances()
     matrices = found.matrices[:_GROUPS]
     size = 1.0 if found.parameter == "R" else np.abs(matrices[np.isfinite(matrices)]).max(initial=0)
-    side = 2.2 if len(matrices) == 1 else 1.6
-    figure, plots = c.canvas(len(matrices), 1.7 + side * len(matrices), side + 0.9)
+    side = 2.2 if len(matrices) == 1 else 1.8
+    figure, plots = c.canvas(len(matrices), 1.7 + side * len(matrices), side)
     for axes, group, entries in zip(plots, found.groups, matrices, strict=False):
         image = _heat(axes, entries, size, side)
-        c.name_ticks(axes.xaxis, found.variables, side)
+        figure.set_figheight(side + 0.4 + c.name_ticks(axes.xaxis, found.variables, side))
         axes.set(yticks=[], title=c.legible(group, 24) if len(found.groups) > 1 else "")
     plots[0].set_yticks(plots[0].get_xticks(), [label.get_text() for label in plots[0].get_xticklabels()])
     figure.colorbar(image, ax=plots, aspect=25).outline.set_visible(False)  # type: ignore[operator,unused-ignore]

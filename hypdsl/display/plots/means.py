@@ -49,7 +49,8 @@ def means(results: Sequence[Result]) -> c.Canvas:
         c.intervals(
             axes, x + offset, found.estimate[part], found.lower[part], found.upper[part], c.COLOURS[0]
         )
-        c.name_ticks(axes.xaxis, _cells(across, shown), (width - 0.6) / panels)
+        slanted = c.name_ticks(axes.xaxis, _cells(across, shown), (width - 0.6) / panels)
+        figure.set_figheight(c.HEIGHT + slanted)
         axes.set_xlim(-0.6, shown - 0.4)
         if panels > 1:
             name = cell_name(found.inner, panel) if one_scale else _cells(found.inner, panels)[panel]
@@ -81,7 +82,7 @@ def profile(results: Sequence[Result]) -> c.Canvas:
         ]
         for values in (found.estimate, found.lower, found.upper)
     )
-    figure, (axes,) = c.canvas(width=c.WIDTH + 0.5 * bool(others))
+    figure, (axes,) = c.canvas()
     handles = []
     for line, colour in enumerate(c.COLOURS[:lines]):
         x = np.arange(shown) + (line - (lines - 1) / 2) * 0.05 * (shown <= _MARKED)
@@ -90,12 +91,12 @@ def profile(results: Sequence[Result]) -> c.Canvas:
             c.intervals(axes, x, estimate[line], lower[line], upper[line], colour)
         else:
             axes.fill_between(x, lower[line], upper[line], color=colour, alpha=0.2, linewidth=0)
-    c.name_ticks(axes.xaxis, _cells([across], shown), c.WIDTH - 1)
+    figure.set_figheight(c.HEIGHT + c.name_ticks(axes.xaxis, _cells([across], shown), c.WIDTH - 1))
     axes.set(
         xlabel=c.legible(across.name), ylabel="mean" if across.name == "response" else c.legible(found.name)
     )
     if others:
-        c.legend(axes, _names(others), handles, _cells(others, lines))
+        figure.set_figwidth(c.WIDTH + c.legend(axes, _names(others), handles, _cells(others, lines)))
     cut = c.first_of(lines, prod(map(len, others)), "profiles"), c.first_of(shown, size, "points")
     figure.suptitle(c.caption(title, *cut), wrap=True)
     return figure

@@ -28,7 +28,7 @@ def scores(results: Sequence[Result]) -> c.Canvas:
         c.dots(axes, codes[kept] + c.jitter(len(kept)), score[kept], c.COLOURS[0])
         averages = np.bincount(codes, score, len(x)) / np.bincount(codes, None, len(x))
         axes.hlines(averages, x - 0.22, x + 0.22, colors=c.COLOURS[1], linewidth=1.6)
-        c.name_ticks(axes.xaxis, levels, c.WIDTH - 0.7)
+        figure.set_figheight(c.HEIGHT + c.name_ticks(axes.xaxis, levels, c.WIDTH - 0.7))
         axes.set_xlim(-0.6, len(x) - 0.4)
         if found.values is None:
             axes.axhline(0, color=c.INK, linewidth=0.8)
@@ -53,7 +53,7 @@ def weights(results: Sequence[Result]) -> c.Canvas:
         name = "weight" if found.weights.shape[1] == 1 else f"weight in score {score + 1}"
         axes.set(ylim=(len(order) - 0.5, -0.5), yticks=[], xlabel=name)
         axes.locator_params(axis="x", nbins=6 if total == 1 else 2)
-    c.name_ticks(plots[0].yaxis, [found.variables[int(i)] for i in order])
+    plots[0].set_yticks(range(len(order)), [c.legible(found.variables[int(i)]) for i in order])
     size = len(found.weights)
     figure.suptitle("Weights" if len(order) == size else f"The {len(order)} largest of {size:,} weights")
     return figure
