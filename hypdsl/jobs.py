@@ -8,12 +8,12 @@ from typing import Any
 
 from hypdsl import datasets
 from hypdsl.calls import Call
-from hypdsl.errors import OptionError
+from hypdsl.errors import DataError, LanguageError, OptionError
 from hypdsl.fitting import fit
 from hypdsl.inference.names import LSD_WEIGHTS
 from hypdsl.lsd import Study
 from hypdsl.model import Model
-from hypdsl.options import SHAPE
+from hypdsl.options import MAGICS, SHAPE, unquoted
 from hypdsl.report import Report
 from hypdsl.results import Result
 from hypdsl.wording import listing, suggestion
@@ -48,10 +48,8 @@ def prepare(call: Call, data: Any, namespace: Namespace) -> Model | Study:
     _refuse_options(call, SHAPE, "The formula or the model already gives the groups and the responses.")
     if not call.formula:
         raise OptionError("The formula is missing.", "Write it as RESPONSES ~ TERMS, before the options.")
-    if call.analysis == "lsd":
-        return Study(call.formula, data)
-    if not (namespace and call.formula.isidentifier()):
-        return fit(call.formula, data, subject=call.get("subject"), within=call.get("within"))
+    if call.analysis == "lsd" or not (namespace and call.formula.isidentifier()):
+        return _fitted(call, data)
     model = namespace.get(call.formula)
     if not isinstance(model, Model):
         models = [key for key, value in namespace.items() if type(value) is Model]
@@ -73,7 +71,26 @@ def run(call: Call, prepared: Model | Study, namespace: Namespace) -> Report | R
         return prepared.test(**keywords)
     if call.analysis == "anova":
         return prepared.anova(**keywords)
-    return prepared.report(call.body, values=namespace, **keywords)
+    try:
+        return prepared.report(call.body, values=namespace, **keywords)
+    except LanguageError as error:
+        span = error._span
+        if span and span.text in MAGICS["hypothesis"] and span.source[: span.start].endswith("--"):
+            cause = "An option cannot stand inside a hypothesis."
+            raise OptionError(cause, "Put it after the formula.", span) from None
+        raise
+
+
+def _fitted(call: Call, data: Any) -> Model | Study:
+    try:
+        if call.analysis == "lsd":
+            return Study(call.formula, data)
+        return fit(call.formula, data, subject=call.get("subject"), within=call.get("within"))
+    except DataError as error:
+        if "data" in call.options or not error._span or unquoted(error._span.text) in data:
+            raise
+        hint = "Without --data, names are notebook variables. For the columns of a table, add --data NAME."
+        raise DataError(error._cause, f"{error._fix}\n{hint}".strip(), error._span) from None
 
 
 def _refuse_options(call: Call, names: Collection[str], cause: str) -> None:

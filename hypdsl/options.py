@@ -66,7 +66,6 @@ def _groups(text: str) -> int | tuple[int, ...]:
 
 
 def _variable(text: str) -> str:
-
     if not unquoted(text).isidentifier() or keyword.iskeyword(unquoted(text)):
         raise OptionError(
             "This cannot be the name of a Python variable.", "Choose a plain name, such as result."
