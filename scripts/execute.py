@@ -45,7 +45,7 @@ def executed(path):
 
 
 def _is_progress(output):
-    return output.get("name") == "stderr" and (output.text.startswith("\r") or output.text.isspace())
+    return output.output_type == "stream" and (output.text.startswith("\r") or output.text.isspace())
 
 
 if __name__ == "__main__":

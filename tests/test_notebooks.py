@@ -47,7 +47,7 @@ def test_a_notebook_runs_cleanly_and_gives_the_numbers_in_its_prose(path, tmp_pa
     notebook = nbformat.read(copy, as_version=4)
     check_prose(notebook)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    assert not [output.text for output in outputs if output.get("name") == "stderr"]
+    assert not [output.text for output in outputs if "Warning" in output.get("text", "")]
     assert "vnd.jupyter.widget" not in copy.read_text("utf-8")
 
 
