@@ -29,7 +29,6 @@ def _report(report: Report) -> dict[str, Any]:
 
 def _result(result: Result) -> dict[str, Any]:
     record = {"label": result.label} | result._record() | {"df": result.df, "rows": result.rows}
-    record["symbol"] = result._symbol
     del record["df1"], record["df2"]
     if result._approximation:
         record["approximation"] = dict(zip(("name", "statistic"), result._approximation, strict=True))
