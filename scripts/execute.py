@@ -16,6 +16,7 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 
 COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+OVERWRITTEN = re.compile(r".*\r(?!\n)")  # a progress bar, which a slow machine shows
 PATIENCE = 300  # seconds for a cell, or for the kernel to start
 
 
@@ -32,20 +33,24 @@ def executed(path):
         # The user's profiles and start-up files stay out of it.
         environment = os.environ | {"IPYTHONDIR": private, "PYTHONSTARTUP": "", "HYPDSL_STATIC": "1"}
         client = NotebookClient(
-            notebook, km=manager, record_timing=False, timeout=PATIENCE, startup_timeout=PATIENCE
+            notebook,
+            km=manager,
+            record_timing=False,
+            coalesce_streams=True,
+            timeout=PATIENCE,
+            startup_timeout=PATIENCE,
         )
         try:
             client.execute(cwd=path.parent, env=environment, cleanup_kc=True)
         except CellExecutionError as error:
             sys.exit(f"{path}: {COLOUR.sub('', str(error))}")
     for cell in notebook.cells:
-        if cell.cell_type == "code":  # a progress bar, which a slow machine shows, is not worth keeping
-            cell.outputs = [output for output in cell.outputs if not _is_progress(output)]
+        if cell.cell_type == "code":
+            for output in cell.outputs:
+                if output.output_type == "stream":
+                    output.text = OVERWRITTEN.sub("", output.text)
+            cell.outputs = [output for output in cell.outputs if output.get("text") != ""]
     return notebook
-
-
-def _is_progress(output):
-    return output.output_type == "stream" and (output.text.startswith("\r") or output.text.isspace())
 
 
 if __name__ == "__main__":
