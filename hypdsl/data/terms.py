@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import comb
@@ -60,7 +61,8 @@ def _skeleton(tokens: Tokens) -> tuple[str, dict[str, Variable], list[Span]]:
         if word not in (*_OPERATORS, "(", ")"):
             while end < len(tokens) and not _ends_operand(tokens, start, end):
                 end += 1
-            if end == start + 1 and first.kind == "number":
+            # patsy would read 02 as two numbers.
+            if end == start + 1 and first.kind == "number" and not re.match("0[0-9]", first.value):
                 word = first.value
             else:
                 word = aliases.setdefault(variable(tokens[start:end]), f"v{len(aliases)}")

@@ -154,6 +154,7 @@ def test_text_from_the_data_is_never_run():
     [
         ("«y + A»", "no ~"),
         ("y «~»", "nothing after"),
+        ("y ~ «02»", "backticks"),
         ("«~» A", "nothing before"),
         ("y ~ A «~» B", "more than one ~"),
         ("y ~ A «|» x", "%lsd"),

@@ -1,5 +1,6 @@
 """Any hypothesis, formula or option gives a sound result that can be shown, or a refusal: never a warning."""
 
+import re
 import warnings
 from functools import cache
 
@@ -73,8 +74,9 @@ def answers(ask):
             event("answered")
             for result in outcome if isinstance(outcome, hypdsl.Report) else [outcome]:
                 assert np.isfinite([result.statistic, *result.df]).all()
-                assert 0 < result.pvalue <= 1
+                assert 0 <= result.pvalue <= 1  # a far tail underflows, but is not shown as 0
             shown = str(outcome)
+            assert not re.search(r"\bp = 0(?:\.0*)?\s", shown)
     assert shown
 
 
