@@ -102,6 +102,7 @@ def prepare_lsd(formula: str, data: object) -> Sample:
         tuple(dict.fromkeys(reader.notes)),
         nuisance,
         None if matrix is None or isinstance(rows, slice) else rows,
+        reader.table.labels(reader.size)[rows],
     )
 
 

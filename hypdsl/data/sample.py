@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
 
 from hypdsl.numerics import Array
 from hypdsl.space import Axis
@@ -34,3 +37,4 @@ class Sample:
     notes: tuple[str, ...]
     nuisance: tuple[Term, ...] = ()  # the LSD test's, with the intercept if it is one
     rows: Array | None = None  # the LSD test's rows of `responses` that are in use, if not all
+    labels: pd.Index[Any] | None = None  # the LSD test's: the table's label for each subject in use

@@ -94,6 +94,10 @@ class Table(ABC):
         fix = " ".join([suggestion(name, known) + present, *self.notes])  # a file's header may be misjudged
         return DataError(f"There is no column called {quoted(name)}.", fix)
 
+    def labels(self, size: int) -> pd.Index[Any]:
+        """Those of the rows: the index, or else positions."""
+        return pd.RangeIndex(size) if self._index is None else self._index
+
     def row(self, place: int) -> str:
         """A row as its owner would look it up."""
         if self._lines:

@@ -136,6 +136,13 @@ def test_the_lsd_test_gets_the_callers_block(kind, tmp_path):
     assert axis == sample.response
 
 
+@pytest.mark.parametrize(
+    ("data", "labels"), [(COLUMNS, [0, 1, 3]), (pd.DataFrame(COLUMNS, index=list("wxyz")), list("wxz"))]
+)
+def test_the_lsd_test_knows_the_labels_of_its_subjects(data, labels):
+    assert prepare_lsd("y1 + y2 ~ g", data).labels.tolist() == labels
+
+
 def test_joined_lsd_responses_hold_the_kept_rows_only():
     sample = prepare_lsd("y1 + y2 ~ g", COLUMNS)
     assert (sample.responses.tolist(), sample.rows) == ([[1, 5], [2, 6], [4, 8]], None)
