@@ -39,11 +39,12 @@ class Setting:
     def draws(self, rng: np.random.Generator, count: int):
         root, group = self.root(), np.repeat(list("abc"[: len(self.sizes)]), self.sizes)
         size, sd = (len(group), self.responses), np.where(group == "a", self.first_sd, 1)[:, None]
+        block = np.concatenate([np.arange(size) for size in self.sizes])
         for _ in range(count):
             noise = rng.standard_normal(size) if self.errors == "normal" else rng.exponential(size=size) - 1
             x, z = rng.standard_normal((2, len(group))) + (group == "a")
             Y = sd * noise @ root + x[:, None] * ("x" in self.terms)
-            yield {"Y": Y if self.responses > 1 else Y[:, 0], "group": group, "x": x, "z": z}
+            yield {"Y": Y if self.responses > 1 else Y[:, 0], "group": group, "x": x, "z": z, "block": block}
 
 
 def _grid(designs, responses, shapes=SHAPES, first_sd=1.0) -> list[Setting]:
@@ -63,6 +64,7 @@ _ONE_WAY = [("group", equal, sizes) for sizes, equal in _EQUAL.items()]
 _ADJUSTED = [
     ("group + x + z", text, sizes) for sizes, equal in _EQUAL.items() for text in (equal, "beta[z] = 0")
 ]
+_BLOCKS = [(5, 5), (10, 10), (5, 5, 5), (10, 10, 10)]
 _SAMPLES = (20, 50, 200)
 
 
@@ -77,6 +79,9 @@ FAMILIES = {
     "equal-variances": _grid(_ONE_WAY + _ADJUSTED, (1,), ["identity"]),
     "unequal-variances": _grid(_ONE_WAY + _ADJUSTED, (1,), ["identity"], 2.0),
     "covariates": _grid(_ADJUSTED, (4, 20), ["AR(0.6)"], 2.0),
+    "blocks": _grid(
+        [("C(block) + group", "no effect of group", sizes) for sizes in _BLOCKS], (2,), ["AR(0.6)"]
+    ),
     "V": _moments("V", "tr(V) = {d}", "spherical(V)"),
     "R": _moments("R", "R = I"),
     "lsd": _grid(

@@ -6,23 +6,22 @@ from dataclasses import dataclass, field
 from itertools import combinations
 from math import prod
 
-import numpy as np
-
 from hypdsl import limits
 from hypdsl.algebra.centring import equality
-from hypdsl.algebra.hypothesis import Block
 from hypdsl.algebra.kronecker import kron
-from hypdsl.algebra.operators import Dense, Identity, Ones
+from hypdsl.algebra.operators import Identity, Ones
 from hypdsl.data.sample import Term
 from hypdsl.errors import OptionError
 from hypdsl.estimates.design import Design
 from hypdsl.estimates.estimate import Estimate
 from hypdsl.estimates.terms import Adjusted, contains, in_sequence, unweighted_rows
 from hypdsl.inference import estimability
+from hypdsl.inference.written import from_centred
 from hypdsl.language.effects import effect
 from hypdsl.language.stated import Stated, from_block
-from hypdsl.numerics import Array
-from hypdsl.space import Axis, Space
+from hypdsl.numerics import Array, magnitude
+from hypdsl.report import left_out
+from hypdsl.space import Axis
 
 
 @dataclass
@@ -76,11 +75,10 @@ def plan(design: Design, estimate: Estimate, kind: int) -> Plan:
             elif kind == 3 and _is_plain_effect(design, term, between[term]):
                 found.hypotheses[label] = effect(space, names)
             else:
-                found.hypotheses[label] = _crossed(space, between[term], within)
-    found.notes += [f"{label} is left out. {why}" for label, why in found.untestable.items()]
+                found.hypotheses[label] = _crossed(estimate, between[term], within)
     if not found.hypotheses:
         raise OptionError(
-            " ".join(found.notes) or "The model has no term but the intercept.",
+            " ".join(left_out(found.untestable)) or "The model has no term but the intercept.",
             "Add a term that can be tested, or state a hypothesis such as mu = 0 or equal(mu).",
         )
     return found
@@ -91,16 +89,17 @@ def _is_plain_effect(design: Design, term: Term, rows: Array) -> bool:
     factors = [name for name in term if name in design.sample.factors]
     own = [e for e in design.effects if e.term == term]
     whole = len(rows) == design.columns_of([term]).sum() and all(len(e.factors) == len(factors) for e in own)
-    return whole and (len(factors) == len(term) or design.recentring(+1) is None)
+    return whole and (len(factors) == len(term) or design.recentring is None)
 
 
-def _crossed(space: Space, between: Array, within: tuple[Axis, ...]) -> Stated:
+def _crossed(estimate: Estimate, between: Array, within: tuple[Axis, ...]) -> Stated:
+    space = estimate.space
     if not between[:, space.cells :].any():
         between = between[:, : space.cells]
     inner = [equality(len(axis)) if axis in within else Ones(1, len(axis)) for axis in space.within]
     averaged = prod(len(axis) for axis in space.within if axis not in within)
     responses = Identity(len(space.response) if space.response else 1)
-    operator = kron(
-        Dense(between / np.abs(between).max(1, keepdims=True)), *inner, responses, scale=1 / averaged
+    between = between / magnitude(between, 1)[:, None]
+    return from_block(
+        space, "mu", from_centred(between, kron(*inner, responses, scale=1 / averaged), estimate)
     )
-    return from_block(space, "mu", Block(operator, np.zeros(operator.shape[0])))

@@ -44,15 +44,19 @@ def fit(
     8.8048
     """
     sample = prepare(formula, data, subject, within)
-    terms = sample.terms
+    terms, notes = sample.terms, list(sample.notes)
     if () not in terms and any(set(term) <= set(sample.factors) for term in terms):
-        terms = ((), *terms)  # `y ~ g - 1` is only another coding of `y ~ g`
+        terms = ((), *terms)
+        notes.append("Each level of a factor has a mean of its own, so the model keeps its intercept.")
     with with_notes(sample.notes), guarded():
         design = Design(sample, terms)
         means = fit_means(design)
         coarse = (means.scales > 0) & (means.scales < 8 * EPSILON * np.abs(sample.responses[0]))
-    rounding = ["The residuals are as small as the last digits of the data, so they may be rounding error."]
-    return Model(sample.formula, means, design, [*sample.notes, *rounding * bool(coarse.any())])
+    if coarse.any():
+        notes.append(
+            "The residuals are as small as the last digits of the data, so they may be rounding error."
+        )
+    return Model(sample.formula, means, design, notes)
 
 
 def from_summary(n: ArrayLike, mean: ArrayLike, sd: ArrayLike, labels: Any = None) -> Model:

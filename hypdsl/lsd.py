@@ -15,7 +15,7 @@ from hypdsl.errors import DataError, InferenceError, OptionError
 from hypdsl.estimates.design import Design
 from hypdsl.evidence import Evidence, Scores
 from hypdsl.inference import weights as rules
-from hypdsl.inference.blocks import Responses
+from hypdsl.inference.blocks import Responses, spans_constant
 from hypdsl.inference.names import LSD_METHODS, LSD_STATISTICS, LSD_WEIGHTS
 from hypdsl.inference.settings import Sampling, Seed, whole_number
 from hypdsl.inference.spherical import on_scores
@@ -95,6 +95,7 @@ class Study:
                 "or follows from the nuisance terms.",
                 "Remove the nuisance term that holds it.",
             )
+        self._tests_the_level = spans_constant(np.hstack([nuisance, self._tested])) > spans_constant(nuisance)
         self.most_scores = len(nuisance) - nuisance.shape[1] - self._tested.shape[1]
         if self.most_scores < 1:
             raise InferenceError(
@@ -126,6 +127,7 @@ class Study:
         with guarded():
             anchored = responses.times(found)
             scores = responses.freed(responses.freed(anchored))
+            rules.check_variation(scores, found, self._spreads)
             order = np.argsort(scores[:, 0], kind="stable")  # a seed then means the same for any row order
             nuisance, tested = responses.nuisance[order], self._tested[order]
             permuted = sampling if method == "permutation" else None
@@ -133,6 +135,8 @@ class Study:
             raw = anchored + responses.anchor(found)
             adjusted = scores + raw.mean(0) * (() in sample.nuisance)
         claim = "no effect of " + _named(sample.terms) if any(sample.terms) else "mean zero"
+        if any(sample.terms) and self._tests_the_level:
+            claim = f"mean zero and {claim}"
         given = [term for term in sample.nuisance if term]
         text = f"{claim} on {count(len(found), 'response')}" + (f", given {_named(given)}" if given else "")
         return Result(

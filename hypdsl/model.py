@@ -11,7 +11,7 @@ import numpy as np
 
 from hypdsl import anova
 from hypdsl.algebra.hypothesis import Hypothesis
-from hypdsl.errors import OptionError, pointing_at, with_notes
+from hypdsl.errors import InferenceError, OptionError, pointing_at, with_notes
 from hypdsl.estimates.covariances import check_correlations, fit_covariances
 from hypdsl.estimates.design import Design
 from hypdsl.estimates.estimate import Estimate
@@ -19,6 +19,8 @@ from hypdsl.estimates.means import fit_means
 from hypdsl.inference import linear
 from hypdsl.inference.adjustment import adjusted
 from hypdsl.inference.answer import answer
+from hypdsl.inference.estimability import NotEstimable
+from hypdsl.inference.form import NoVariation
 from hypdsl.inference.names import ADJUSTMENTS
 from hypdsl.inference.procedures import choices
 from hypdsl.inference.question import Question
@@ -26,7 +28,7 @@ from hypdsl.inference.settings import Seed, Settings
 from hypdsl.language.reading import read, read_one
 from hypdsl.language.stated import Stated, on_space
 from hypdsl.numerics import guarded
-from hypdsl.report import Report
+from hypdsl.report import Report, left_out
 from hypdsl.results import Result
 from hypdsl.space import Parameter
 from hypdsl.wording import choose, count, listing
@@ -133,16 +135,16 @@ class Model:
         (3, '1.4e-05')
         """
         values, adjust = _values(options.pop("values", None)), _adjustment(adjust)
-        settings, results = Settings.of(**options), []
+        settings, results, notes = Settings.of(**options), [], []
         with with_notes(self._notes):
             lines = read(_text(text), self._space, values)
         for line in lines:
-            own = [self._answer(hypothesis, settings) for hypothesis in line.hypotheses]
+            own, lost = self._possible(((one._label, one) for one in line.hypotheses), settings, NotEstimable)
             results += _adjusted(own, "holm") if line.family and adjust is None else own
+            notes += left_out(lost)
         families = sum(line.family for line in lines) if adjust is None else 0
-        notes = ["Each pairwise family is adjusted on its own; other lines are not."] * (
-            families > 0 and len(lines) > 1
-        )
+        if families and len(lines) > 1:
+            notes.append("Each pairwise family is adjusted on its own; other lines are not.")
         return Report(
             notes=tuple(notes),
             _results=tuple(_adjusted(results, adjust)),
@@ -178,17 +180,15 @@ class Model:
         settings, means = Settings.of(**options), self._estimates["mu"]
         with with_notes(self._notes), guarded():
             plan = anova.plan(self._design, means, type)
-        results = [
-            replace(self._answer(own, settings), label=label) for label, own in plan.hypotheses.items()
-        ]
+        results, lost = self._possible(plan.hypotheses.items(), settings, NoVariation)
         return Report(
-            notes=tuple(plan.notes),
+            notes=(*plan.notes, *left_out(plan.untestable | lost)),
             _results=tuple(_adjusted(results, adjust)),
             _model=self._name,
             _adjust=adjust or "none",
             _type=int(type),
             _residual=linear.residual(means, "Residual") if results[0].statistic_name == "F" else None,
-            _untestable=plan.untestable,
+            _untestable=plan.untestable | lost,
         )
 
     def __repr__(self) -> str:
@@ -229,6 +229,22 @@ class Model:
             return answer(
                 self._question(hypothesis, settings.matrix), settings, self._name, response, self._notes
             )
+
+    def _possible(
+        self, family: Iterable[tuple[str, Stated]], settings: Settings, excused: type[InferenceError]
+    ) -> tuple[list[Result], dict[str, str]]:
+        """The results, and for each label that has none the reason. If none has a result, that is refused."""
+        results, refusals = [], {}
+        for label, hypothesis in family:
+            try:
+                result = self._answer(hypothesis, settings)
+            except excused as error:
+                refusals[label] = error
+            else:
+                results.append(replace(result, label=label) if label else result)
+        if not results:
+            raise next(iter(refusals.values()))
+        return results, {label: error._cause for label, error in refusals.items()}
 
     def _choices(self, results: Iterable[Result]) -> dict[str, tuple[str, ...]]:
         """The statistics that apply to all these results, each with its methods. Defaults come first."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from numbers import Integral
 
 import pandas as pd
 
@@ -19,6 +20,10 @@ class UnknownLabel(OptionError, KeyError):
 
 class UnknownPosition(OptionError, IndexError):
     pass
+
+
+def left_out(reasons: Mapping[str, str]) -> list[str]:
+    return [f"{label} is left out. {why}" for label, why in reasons.items()]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -57,6 +62,8 @@ class Report:
         return isinstance(label, str) and bool(self._labelled(label))
 
     def __getitem__(self, key: int | str) -> Result:
+        if not isinstance(key, str | Integral | slice):
+            raise UnknownLabel(f"{key!r} is neither a label nor a position.", "Give text or a whole number.")
         if not isinstance(key, str):
             try:
                 return self._results[key]

@@ -88,6 +88,7 @@ class Result:
     mc_error: float | None = None
     _symbol: str  # of `statistic`: "F", "ATS_s", "Wilks' Λ"
     _approximation: tuple[str, float] | None = None  # what `df` belongs to, if not `statistic`: ("F", 199.1)
+    _approximate: bool = False  # although the method is called exact
     _model: str  # the formula, or what stands in for one
     _confidence: float = 0.95
     _matrix: str = "canonical"

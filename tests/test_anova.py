@@ -102,6 +102,21 @@ def test_within_factors_are_crossed_with_every_term(kind):
         assert (result.statistic, *result.df) == pytest.approx((naive.ats(fit, H, 0), *naive.box_df(fit, H)))
 
 
+def test_a_terms_hypothesis_means_the_same_in_another_model():
+    first, second = (hypdsl.fit("y1 ~ x * z", data(seed)) for seed in (7, 8))
+    hypothesis = first.anova()["x"].hypothesis
+    text = f"beta[x] + {data(7)['z'].mean()} beta[x:z] = 0"
+    assert second.test(hypothesis).statistic == pytest.approx(second.test(text).statistic)
+
+
+def test_a_term_without_variation_is_left_out_with_a_note():
+    frame = table(9, [8, 9], 3)
+    frame[names(3)] = frame[names(3)].rank(axis=1)
+    report = hypdsl.fit("y* ~ A", frame, within="time").anova()
+    assert [result.label for result in report] == ["time", "A:time"]
+    assert "A is left out" in report.notes[0]
+
+
 def test_a_slope_is_crossed_with_the_within_factor():
     wide = table(5, [8, 9], 2)
     report = hypdsl.fit("y* ~ A + x", wide, within="time").anova(statistic="wilks")

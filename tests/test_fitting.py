@@ -4,10 +4,12 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from samples import table
+from scipy import stats
 
 import hypdsl
 from hypdsl import HypdslError, from_estimate, from_summary
 
+SHARES = [0.2, 0.3, 0.5]
 ANOREXIA = hypdsl.datasets.load("anorexia")
 
 
@@ -73,6 +75,19 @@ def test_the_anova_of_summaries(kind):
     pd.testing.assert_series_equal(found["SS"], expected["SS"])
 
 
+def test_evenly_spaced_labels_are_labels():
+    means = pd.Series([1.5, 3.5, 8.5], pd.RangeIndex(3, name="dose"))
+    assert from_summary(5, means, 1).test("mu[dose=1] = 3.5").statistic == 0
+    assert from_summary(5, pd.Series([1.5, 3.5]), 1).test("mu[1] = 1.5").statistic == 0
+
+
+def test_a_group_of_one_needs_no_sd():
+    frame = table(5, [1, 4, 5])
+    parts = (frame.groupby("A")["y1"].agg(name) for name in ("size", "mean", "std"))
+    expected = stats.f_oneway(*(own for _, own in frame.groupby("A")["y1"]))
+    assert from_summary(*parts).test("equal(mu)").pvalue == pytest.approx(expected.pvalue)
+
+
 def test_ols_agrees_with_its_own_f_test():
     peer = smf.ols("Postwt ~ Treat + Prewt", ANOREXIA).fit()
     expected = peer.f_test("Treat[T.Cont] = Treat[T.FT], Prewt = 1")
@@ -123,6 +138,12 @@ def test_a_labelled_covariance_is_matched_by_name():
         (lambda: from_summary(1, [1, 2], 1), "no residual degrees of freedom"),
         (lambda: from_summary(3, [1, 2], 1, ["a", "a"]), "more than once"),
         (lambda: from_summary(3, [1, 2], 1, ["a"]), "labels does not fit"),
+        (lambda: from_summary(3, pd.Series({"a": 1, "b": 2}), 1, ["b", "a"]), "another order"),
+        (lambda: from_summary([3, 1], [1, 2], [np.nan, 1]), "missing"),
+        (
+            lambda: from_estimate(SHARES, np.diag(SHARES) - np.outer(SHARES, SHARES)).test("sum(beta) = 0.9"),
+            "singular",
+        ),
         (lambda: from_summary(3, [1, 2], 0).test("mu1 = mu2"), "constant"),
         (lambda: from_summary(3, [1, 2], 1).test("V1 = V2"), "raw data"),
         (lambda: from_summary(3, [1, 2], 1).test("mu1 = mu2", method="permutation"), "raw data"),

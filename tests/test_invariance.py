@@ -77,9 +77,19 @@ def test_renaming_the_levels(seed, case, new):
 
 
 @pytest.mark.parametrize("statistic", ["wts", "mats", "wilks", "pillai"])
-@pytest.mark.parametrize("text", ["mu1 = mu2 = mu3", "equal(mu[:, 1]); equal(mu[:, 2])"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "mu1 = mu2 = mu3",
+        "equal(mu[:, 1]); equal(mu[:, 2])",
+        "kron(P(3), [[1, 1], [1, -1]]) @ mu = 0",
+        "mu11 + mu12 = mu21 + mu22; mu12 = mu22; mu31 = mu11",
+    ],
+)
 def test_each_response_may_have_its_own_units(statistic, text):
     frame, case = coarse(1), ("A + x", text, statistic, None)
+    if "mu31" in text and statistic in ("wilks", "pillai"):
+        case = ("A + x", text.rpartition(";")[0], statistic, None)
     changed = frame.assign(y1=frame["y1"] * 1e150, y2=frame["y2"] * 1e-150)
     assert numbers(changed, *case) == pytest.approx(numbers(frame, *case), rel=1e-9)
 
@@ -90,6 +100,66 @@ def test_multiplying_an_equation(statistic, factor):
     texts = "mu1 = mu2 + 0.5; mu3 = mu2", f"{factor} mu1 = {factor} (mu2 + 0.5); mu3 = mu2"
     plain, multiplied = (numbers(coarse(2), "A + x", text, statistic, None) for text in texts)
     assert multiplied == pytest.approx(plain, rel=1e-9)
+
+
+@pytest.mark.parametrize("right", ["A + x", "A * x", "x * z", "A * x * z"])
+@pytest.mark.parametrize("kind", [1, 2, 3])
+@pytest.mark.parametrize("statistic", ["F", "ats", "wts", "mats"])
+def test_an_anova_ignores_the_origin_and_unit_of_a_covariate(right, kind, statistic):
+    def found(frame):
+        model = hypdsl.fit(f"{'y1' if statistic == 'F' else 'y*'} ~ {right}", frame)
+        report = model.anova(type=kind, statistic=statistic, n_resamples=19)
+        assert all(str(result) for result in report)
+        return [result.statistic for result in report]
+
+    frame = coarse(4).assign(z=coarse(5)["x"])
+    expected = found(frame)
+    for x in frame["x"] + 1e12, frame["x"] * 1e-150, frame["x"] * 1e12, frame["x"] * 1000:
+        assert found(frame.assign(x=x)) == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("statistic", ["F", "ats", "wts"])
+@pytest.mark.parametrize("unit", [1e-150, 1e-10, 1e3, 1e10, 1e150])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "mu1 + {s} beta[x, a1] = mu2 + {s} beta[x, a2]",
+        "mu1 + {s} beta[x, a1] = mu2 + {s} beta[x, a2] = mu3 + {s} beta[x, a3]",
+        "mu1 = mu2; beta[x, a1] = beta[x, a2]",
+    ],
+)
+def test_equations_that_mix_means_and_slopes(statistic, unit, text):
+    def found(s):
+        model = hypdsl.fit("y1 ~ A * x", coarse(6).assign(x=coarse(6)["x"] * s))
+        result = model.test(text, statistic=statistic, values={"s": s}, n_resamples=19)
+        assert not [note for note in result.notes if "redundant" in note]
+        return result.statistic
+
+    assert found(unit) == pytest.approx(found(1), rel=1e-9)
+
+
+@pytest.mark.parametrize("unit", [1e150, 1e-150])
+@pytest.mark.parametrize("right", ["A", "A + x"])
+def test_a_trace_in_any_unit(unit, right):
+    def found(s):
+        model = hypdsl.fit(f"y* ~ {right}", coarse(9).assign(y1=coarse(9)["y1"] * s, y2=coarse(9)["y2"] * s))
+        result = model.test("tr(V1) = {g}", values={"g": 3 * s * s})
+        assert str(result)
+        return result.statistic, result.pvalue
+
+    assert found(unit) == pytest.approx(found(1))
+
+
+def test_slopes_at_a_distant_zero_are_right_or_refused():
+    frame = coarse(7).assign(z=coarse(8)["x"])
+    both = "beta[z] = 0; beta[x:z] = 0"
+    near, far = (hypdsl.fit("y1 ~ x * z", frame.assign(x=frame["x"] + shift)) for shift in (0, 1e12))
+    assert far.test(both).statistic == pytest.approx(near.test(both).statistic, rel=1e-9)
+    assert far.test(both).components["SS"].sum() == pytest.approx(near.test(both).components["SS"].sum())
+    assert "where that other is 0" in near.test("no effect of z").notes[0]
+    assert not near.test("beta[x:z] = 0").notes
+    with pytest.raises(hypdsl.HypdslError, match="far from zero"):
+        far.test("beta[z] + beta[x:z] = 0; beta[z] - beta[x:z] = 0")
 
 
 @pytest.mark.parametrize("weights", ["variance", "ss", "cs", "pc"])

@@ -115,6 +115,18 @@ def test_constant_variables_get_weight_zero(weights):
     assert "2 constant variables: yes and yet" in result.notes[0]
 
 
+@pytest.mark.parametrize("weights", ["variance", "ss", "cs", [1, 1]])
+def test_a_score_that_cancels_is_refused(weights):
+    share = FRAME["y1"] / 10 + 0.3
+    with pytest.raises(HypdslError, match="cancel"):
+        lsd_test("one + other ~ A", FRAME.assign(one=share, other=1 - share), weights=weights)
+
+
+def test_without_an_intercept_a_factor_tests_the_level_too():
+    assert lsd_test("y* ~ A | 0", FRAME).hypothesis.startswith("mean zero and no effect of A")
+    assert lsd_test("y* ~ x | 0", FRAME).hypothesis.startswith("no effect of x")
+
+
 def test_uneven_spreads_get_a_note():
     assert not lsd_test("y* ~ A", FRAME).notes
     assert "units" in lsd_test("y* ~ A", FRAME.assign(y1=FRAME["y1"] * 1000)).notes[0]

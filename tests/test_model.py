@@ -46,6 +46,24 @@ def test_adjustments(ours, theirs):
     assert [result.p_adjusted for result in report] == pytest.approx(list(expected))
 
 
+def test_pairs_that_cannot_be_estimated_are_left_out_with_a_note():
+    model = hypdsl.fit("y1 ~ A * B", table(9, [[4, 4], [4, 4], [4, 0]]))
+    report = model.report("pairwise A at B=b2")
+    assert [result.p_adjusted for result in report] == [model.test("mu[a1, b2] = mu[a2, b2]").pvalue]
+    assert [("left out" in note, "A=a3, B=b2" in note) for note in report.notes] == [(True, True)] * 2
+    with pytest.raises(HypdslError, match="not estimable"):
+        model.report("mu1 = mu2\nmu1 = mu3")
+
+
+@pytest.mark.parametrize(
+    ("statistic", "groups", "exact"),
+    [("pillai", 2, True), ("pillai", 3, False), ("wilks", 3, True), ("wilks", 4, False)],
+)
+def test_only_an_exact_p_is_called_exact(statistic, groups, exact):
+    result = hypdsl.fit("y* ~ A", table(9, [8] * groups, 3)).test("no effect of A", statistic=statistic)
+    assert ("exact p-value" in str(result), "F approximation" in str(result)) == (exact, not exact)
+
+
 def test_a_report_is_read_by_label_and_position():
     report = CHICKS.report("first two: mu1 = mu2\nmu3 = mu4")
     assert report["first two"] is report[0]
@@ -57,6 +75,8 @@ def test_a_report_is_read_by_label_and_position():
         report["frist two"]
     with pytest.raises(IndexError, match="start at 0"):
         report[2]
+    with pytest.raises(HypdslError, match="neither"):
+        report[1.5]
 
 
 @pytest.mark.parametrize(("statistic", "method"), COMBINATIONS)
@@ -109,6 +129,19 @@ def test_unequal_variances_and_sizes_get_a_note():
     result = hypdsl.fit("y ~ g", {"y": [*4 * y, *y, *y], "g": ["a"] * 10 + ["b"] * 20}).test("mu1 = mu2")
     assert "--statistic ats" in result.notes[0]
     assert not CHICKS.test("mu1 = mu2").notes
+
+
+def test_a_bootstrap_of_a_block_design_gets_a_note():
+    frame = table(10, [[1, 1]] * 5, 2)
+    assert "6 coefficients for 10 subjects" in hypdsl.fit("y* ~ A + B", frame).test("no effect of B").notes[0]
+    assert not hypdsl.fit("y* ~ A + B", frame).test("no effect of B", method="box").notes
+
+
+def test_components_are_named_whatever_the_unit_of_a_covariate():
+    frame = table(11, [9, 12])
+    model = hypdsl.fit("y1 ~ A * x", frame.assign(x=frame["x"] * 1e15))
+    found = model.test("mu1 = mu2; beta[x, a1] = beta[x, a2]").components
+    assert [model.test(text).statistic for text in found.index] == pytest.approx(list(found["F"]))
 
 
 def refused(formula, frame, text, **options):
@@ -168,7 +201,7 @@ def test_a_refusal_repeats_what_was_dropped():
     frame = table(8, [4, 4, 4])
     message = refused("y ~ A", frame.assign(y=frame["y1"].where(frame["A"] != "a3")), "mu1 = mu2 = mu3")
     assert "2 levels" in message
-    assert "4 rows" in message
+    assert "Dropped 4 of 12 rows" in message
 
 
 def test_a_constant_group_is_named():

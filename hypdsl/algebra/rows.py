@@ -117,10 +117,14 @@ def gram_schmidt(images: Array) -> Array:
     return mixes[:found]
 
 
-def tidy_row(row: Array) -> tuple[Array, float]:
-    """A positive multiple of the row, with small whole coefficients if there is one; and the multiplier."""
+def tidy_row(row: Array, sizes: Array | float = 1.0) -> tuple[Array, float]:
+    """A positive multiple of the row, with small whole coefficients if there is one; and the multiplier.
+
+    `sizes` are those of the parameters: they decide which coefficients are only rounding error.
+    """
+    row = without_noise(row, magnitude(row * sizes) / sizes, 1e-12)
     largest = float(magnitude(row))
-    unit = without_noise(row / largest, np.asarray(1.0), 1e-12)
+    unit = row / largest
     multiple = 1
     for value in np.unique(np.abs(unit)):
         fraction = Fraction(float(value)).limit_denominator(_LARGEST_WHOLE)

@@ -50,6 +50,8 @@ def setting(result: Result) -> list[str]:
 
 def method(result: Result) -> str:
     """Where the p-value comes from."""
+    if result._approximate:
+        return "p by the F approximation"
     name = f"p by {_METHODS[result.method]}" if result.method in _METHODS else f"{result.method} p-value"
     if result.n_resamples is None:
         return f"{name}, computed without simulation" if result.method == "parametric" else name

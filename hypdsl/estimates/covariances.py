@@ -23,6 +23,7 @@ class _Products:
     first: Array
     second: Array
     correlations: Array | None
+    inflation: Array  # of each group, for the degrees of freedom that covariates use up
 
     def __call__(self, columns: Columns) -> Array:
         pairs = self.first[columns], self.second[columns]
@@ -32,6 +33,7 @@ class _Products:
         if self.correlations is not None:
             scores -= self.groups.spread(self.correlations[:, columns] / 2) * (one**2 + other**2)
         scores -= self.groups.spread(self.groups.means(scores))
+        scores *= self.groups.spread(self.inflation)[:, None]
         return np.asarray(scores)
 
 
@@ -60,7 +62,9 @@ def fit_covariances(means: Estimate, parameter: Parameter) -> Estimate:
         layout=cell_layout(groups, space.cells),
         subjects=Subjects(groups),
         value=Value(theta),
-        residuals=_Products(groups, values, first, second, theta[groups.cells] if parameter == "R" else None),
+        residuals=_Products(
+            groups, values, first, second, theta[groups.cells] if parameter == "R" else None, kept
+        ),
         scales=size[first] * size[second],
         exponent=2 * exponent,
         observations=means.observations,

@@ -13,6 +13,7 @@ from scipy.linalg import helmert
 
 from hypdsl import limits
 from hypdsl.data.sample import Sample, Term
+from hypdsl.estimates.estimate import Recentring
 from hypdsl.numerics import Array, magnitude
 from hypdsl.space import Axis, Slope, Space
 
@@ -218,7 +219,22 @@ class Design:
             averages[effect.columns, rows] = coded.T * (unit / len(coded))
         return averages
 
-    def recentring(self, sign: int) -> Array | None:
+    @cached_property
+    def units(self) -> Array:
+        """For each row of θ, what changes the response by 1 when each of its covariates changes by its SD."""
+        units = np.ones(self.space.slope_starts[-1])
+        for monomial in self.monomials:
+            rows, _, unit = self._home(monomial)
+            columns = (self._columns[column].values for column in monomial)
+            units[rows] = 1 / (unit * prod((own @ own / self.n) ** 0.5 or 1.0 for own in columns))
+        return units
+
+    @cached_property
+    def recentring(self) -> Recentring | None:
+        forward, back = self._change_of_origin(-1), self._change_of_origin(+1)
+        return None if forward is None or back is None else Recentring(forward, back)
+
+    def _change_of_origin(self, sign: int) -> Array | None:
         """From centred slopes to the usual coefficients (sign −1) or back (+1); None if they are the same."""
         space = self.space
         change = None

@@ -19,6 +19,28 @@ _SORT_KEYS = 4
 
 
 @dataclass(frozen=True, eq=False)
+class Recentring:
+    """Slopes of products of covariates are fitted at the covariates' means, and written at 0."""
+
+    forward: Array
+    back: Array
+
+    def centred(self, rows: Array) -> Array:
+        return _with_slopes(rows, self.forward)
+
+    def uncentred(self, rows: Array) -> Array:
+        return _with_slopes(rows, self.back)
+
+    def moves(self, rows: Array) -> bool:
+        """Whether these rows about θ read a slope that depends on where another covariate is 0."""
+        return bool(rows[:, -len(self.back) :][:, np.count_nonzero(self.back, axis=1) > 1].any())
+
+
+def _with_slopes(rows: Array, change: Array) -> Array:
+    return np.concatenate([rows[..., : -len(change)], clean_product(rows[..., -len(change) :], change)], -1)
+
+
+@dataclass(frozen=True, eq=False)
 class Layout:
     """A column of θ̂ is `root` times uncorrelated coordinates of equal variance."""
 
@@ -26,17 +48,8 @@ class Layout:
     sizes: Array  # of the entries of θ, roughly: slopes carry the units of their covariates
     null: Array  # directions of θ that the data say nothing about
     span: Array | None = None  # the values of θ that the model allows, if not all
-    recentring: Array | None = None  # see `Design.recentring`; `root`, `null` and θ̂ are centred
-
-    def centred(self, rows: Array) -> Array:
-        return recentred(rows, self.recentring)
-
-
-def recentred(rows: Array, change: Array | None) -> Array:
-    """Rows about θ, with `change` applied to the slopes, which come last."""
-    if change is None:
-        return rows
-    return np.concatenate([rows[..., : -len(change)], clean_product(rows[..., -len(change) :], change)], -1)
+    recentring: Recentring | None = None  # `root`, `null` and θ̂ are centred
+    units: Array | None = None  # that make the entries of θ comparable: a slope is per SD of its covariate
 
 
 @dataclass(frozen=True, eq=False)

@@ -140,7 +140,9 @@ class Regression:
         span = design.span
         sizes = nonzero_or_one(lengths(span / self.length))
         restricted = span if len(span) > design.size else None
-        return Layout(span @ self.inverse, sizes, span @ self.null, restricted, design.recentring(-1))
+        return Layout(
+            span @ self.inverse, sizes, span @ self.null, restricted, design.recentring, design.units
+        )
 
     def subjects(self, groups: Groups) -> Subjects:
         return Subjects(groups, self.by_group @ self.inverse, self.deviations, self.inverse[self.sloped])

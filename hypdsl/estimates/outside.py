@@ -20,7 +20,7 @@ from hypdsl.estimates.estimate import (
     Value,
     columns_of,
 )
-from hypdsl.estimates.summaries import distinct
+from hypdsl.estimates.labels import distinct, is_labelled
 from hypdsl.numerics import RANK_TOLERANCE, Array, finite_array, lengths, nonzero_or_one, unit_columns
 from hypdsl.space import Slope, Space
 
@@ -68,11 +68,9 @@ def outside_estimate(estimate: Any, cov: Any, names: Any, df: Any) -> tuple[Esti
 
 
 def _in_order(cov: pd.DataFrame, index: pd.Index[Any]) -> pd.DataFrame:
-    if all(axis.equals(index) or isinstance(axis, pd.RangeIndex) for axis in cov.axes):
+    if all(axis.equals(index) or not is_labelled(axis) for axis in cov.axes):
         return cov
-    if not isinstance(index, pd.RangeIndex) and all(
-        axis.is_unique and index.isin(axis).all() for axis in cov.axes
-    ):
+    if is_labelled(index) and all(axis.is_unique and index.isin(axis).all() for axis in cov.axes):
         return cov.loc[index, index]
     raise OptionError(
         "cov and estimate are labelled differently.", "Give them the same labels, or pass arrays."
@@ -81,8 +79,8 @@ def _in_order(cov: pd.DataFrame, index: pd.Index[Any]) -> pd.DataFrame:
 
 def _names(names: Any, estimate: Any, fitted: Any) -> tuple[str, ...]:
     size = np.size(estimate)
-    if names is None and isinstance(estimate, pd.Series) and not isinstance(estimate.index, pd.RangeIndex):
-        names = estimate.index
+    own = estimate.index if isinstance(estimate, pd.Series) and is_labelled(estimate.index) else None
+    names = own if names is None else names
     if names is None:
         known = getattr(getattr(fitted, "model", None), "exog_names", None) or ()
         names = known if len(known) == size else [f"b{place + 1}" for place in range(size)]
@@ -93,7 +91,7 @@ def _names(names: Any, estimate: Any, fitted: Any) -> tuple[str, ...]:
         raise OptionError(
             f"names does not fit an estimate of {size} values.", "Give a list with one name for each."
         )
-    return distinct(texts, "names")
+    return distinct(texts, "names", own)
 
 
 def _root(cov: Array, size: int) -> Array:

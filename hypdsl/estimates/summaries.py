@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -20,17 +20,24 @@ from hypdsl.estimates.estimate import (
     cell_layout,
     columns_of,
 )
+from hypdsl.estimates.labels import distinct, is_labelled
 from hypdsl.numerics import Array, finite_array, lengths
 from hypdsl.space import Axis, Space
-from hypdsl.wording import listing
 
 
-def summary_estimate(n: object, mean: object, sd: object, labels: object) -> Estimate:
+def summary_estimate(n: object, mean: object, sd: Any, labels: object) -> Estimate:
     n, sd = (_aligned(value, mean, name) for value, name in ((n, "n"), (sd, "sd")))
     means = np.atleast_1d(finite_array(mean, "mean"))
     if means.ndim > 2 or not means.size:
         raise OptionError(f"mean has the shape {means.shape}.", "Pass a list, or a table for two factors.")
-    sizes, sds = _for_each(n, means.shape, "n"), _for_each(sd, means.shape, "sd")
+    sizes = _for_each(n, means.shape, "n")
+    with suppress(TypeError, ValueError):  # a group of one has no SD, and needs none
+        sd = (
+            np.where(np.isnan(sd) & (sizes.reshape(means.shape) == 1), 0, sd)
+            if np.shape(sd) == means.shape
+            else sd
+        )
+    sds = _for_each(sd, means.shape, "sd")
     if (sizes < 1).any() or (sizes % 1).any() or (sizes > 2**50).any():
         raise OptionError(
             "n has a value that is not a number of subjects.", "Give whole numbers, at least 1."
@@ -85,41 +92,33 @@ def _for_each(value: object, shape: tuple[int, ...], name: str) -> Array:
 
 def _axes(labels: Any, mean: object, shape: tuple[int, ...]) -> tuple[Axis, ...]:
     names = ["group"] if len(shape) == 1 else ["A", "B"]
+    own = list(mean.axes) if isinstance(mean, pd.Series | pd.DataFrame) else [None] * len(shape)
     levels: list[Any]
     if isinstance(labels, Mapping):
         names, levels = list(map(str, labels)), list(labels.values())
     elif labels is not None:
         levels = [labels] if len(shape) == 1 or not isinstance(labels, Iterable) else list(labels)
-    elif isinstance(mean, pd.Series | pd.DataFrame) and not isinstance(mean.index, pd.RangeIndex):
+    elif isinstance(mean, pd.Series | pd.DataFrame):
         if mean.index.nlevels > 1:
             raise OptionError(
                 "mean has an index of several levels.", "Pass a table with two factors: mean.unstack()."
             )
         names = [str(index.name or name) for index, name in zip(mean.axes, names, strict=True)]
-        levels = list(mean.axes)
+        levels = [index if is_labelled(index) else index + 1 for index in mean.axes]
     else:
         levels = [range(1, size + 1) for size in shape]
-    levels = [list(own) if isinstance(own, Iterable) and not isinstance(own, str) else [] for own in levels]
+    levels = [list(one) if isinstance(one, Iterable) and not isinstance(one, str) else [] for one in levels]
     if tuple(map(len, levels)) != shape or len(set(names)) < len(names):
         raise OptionError(
             f"labels does not fit means of the shape {shape}.",
             "Give a label for each group; for two factors, two lists, or a mapping from names to labels.",
         )
-    return tuple(map(_axis, names, levels))
+    return tuple(map(_axis, names, levels, own))
 
 
-def _axis(name: str, levels: Sequence[object]) -> Axis:
+def _axis(name: str, levels: Sequence[object], own: pd.Index[Any] | None) -> Axis:
     numeric = all(
         isinstance(v, int | float | np.integer | np.floating) and not isinstance(v, bool) for v in levels
     )
     texts = [str(level).removesuffix(".0") if numeric else str(level) for level in levels]
-    return Axis(name, distinct(texts, "labels"), numeric)
-
-
-def distinct(names: Sequence[str], argument: str) -> tuple[str, ...]:
-    repeated = [name for name, times in Counter(names).items() if times > 1]
-    if repeated:
-        raise OptionError(
-            f"{argument} has {listing(repeated)} more than once.", "Give each a name of its own."
-        )
-    return tuple(names)
+    return Axis(name, distinct(texts, "labels", own), numeric)

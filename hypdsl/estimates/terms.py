@@ -1,4 +1,4 @@
-"""The hypothesis that each term of a model stands for, in an analysis of variance of type 1, 2 or 3."""
+"""What each term of a model stands for in an analysis of variance, as rows about the centred θ."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from hypdsl.data.sample import Term
 from hypdsl.estimates.design import Design
-from hypdsl.estimates.estimate import Groups, recentred
+from hypdsl.estimates.estimate import Groups
 from hypdsl.estimates.means import Regression
 from hypdsl.numerics import Array, added_space, column_space, lengths, unit_columns, without_noise
 
@@ -25,7 +25,7 @@ def in_sequence(terms: Sequence[Term]) -> list[Term]:
 
 def unweighted_rows(design: Design, term: Term) -> Array:
     """Type 3: the term's effects on unweighted means and slopes, at the means of the covariates."""
-    return recentred(design.averages[design.columns_of([term])], design.recentring(+1))
+    return np.asarray(design.averages[design.columns_of([term])])
 
 
 class Adjusted:
@@ -42,4 +42,4 @@ class Adjusted:
         before = design.columns_of(others)
         added = added_space(x[:, design.columns_of([term])], column_space(unit_columns(x[:, before])))
         on_coefficients = without_noise(added.T @ x, lengths(x, 0), 1e-11) * ~before
-        return recentred(on_coefficients @ self._coefficients, design.recentring(+1))
+        return np.asarray(on_coefficients @ self._coefficients)

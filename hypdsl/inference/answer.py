@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -13,12 +14,14 @@ from hypdsl.inference import intervals, linear
 from hypdsl.inference.procedures import PROCEDURES, select
 from hypdsl.inference.question import Question
 from hypdsl.inference.settings import Settings
+from hypdsl.inference.spanning import Metric
 from hypdsl.inference.written import Product
 from hypdsl.results import Result
 from hypdsl.space import cell_name, levels_at
 from hypdsl.wording import count
 
 _SMALL_FOR_COVARIANCES = 100
+_HIGH_LEVERAGE = 0.3
 _PLOTTED_CELLS = 400
 _PLOTTED_GROUPS = 6
 _PLOTTED_VARIABLES = 60
@@ -32,21 +35,8 @@ def answer(
     procedure = PROCEDURES[statistic]
     outcome = procedure.methods[method][0](question, settings.sampling)
     metric = procedure.metric or question.metric
-    restriction = question.restriction(metric)
 
-    found = [*notes, *hypothesis._notes, *question.notes]
-    if restriction.implied:
-        found.append(
-            f"The model already implies {count(restriction.implied, 'row')} of the hypothesis. "
-            f"Being redundant, they leave a rank of {restriction.rank:,}."
-        )
-    if estimate.parameter != "mu" and (least := question.form(metric).df.min() + 1) < _SMALL_FOR_COVARIANCES:
-        found.append(
-            f"Tests of {estimate.parameter} are approximate, and in small samples "
-            f"({'the smallest group has' if estimate.space.between else 'here'} {least:.0f} subjects) "
-            "they can miss their level in either direction, more so for skewed data."
-        )
-
+    found = [*notes, *hypothesis._notes, *question.notes, *_cautions(question, metric, method)]
     has_table = statistic == "F" and estimate.source != "estimator"
     has_means = estimate.parameter == "mu" and 0 < estimate.space.cells <= _PLOTTED_CELLS
     evidence = Evidence(
@@ -69,7 +59,7 @@ def answer(
         n=estimate.n,
         notes=tuple(dict.fromkeys([*found, *outcome.notes])),
         label=hypothesis._label or hypothesis._text,
-        rows=(hypothesis._rows, restriction.rank),
+        rows=(hypothesis._rows, question.restriction(metric).rank),
         _symbol=outcome.symbol,
         _model=model,
         _confidence=settings.confidence,
@@ -77,6 +67,27 @@ def answer(
         _evidence=evidence,
         **outcome.fields,
     )
+
+
+def _cautions(question: Question, metric: Metric, method: str) -> Iterator[str]:
+    estimate, restriction = question.estimate, question.restriction(metric)
+    if restriction.implied:
+        yield (
+            f"The model already implies {count(restriction.implied, 'row')} of the hypothesis. "
+            f"Being redundant, they leave a rank of {restriction.rank:,}."
+        )
+    if estimate.parameter != "mu" and (least := question.form(metric).df.min() + 1) < _SMALL_FOR_COVARIANCES:
+        yield (
+            f"Tests of {estimate.parameter} are approximate, and in small samples "
+            f"({'the smallest group has' if estimate.space.between else 'here'} {least:.0f} subjects) "
+            "they can miss their level in either direction, more so for skewed data."
+        )
+    coefficients, n = estimate.layout.root.shape[1], estimate.n or 0
+    if method in ("wild", "parametric") and not estimate.subjects.plain and coefficients > _HIGH_LEVERAGE * n:
+        yield (
+            f"With {coefficients:,} coefficients for {n:,} subjects, the bootstrap gives too small a p-value. "
+            "Use --method box or --statistic wilks, or pass a factor that names blocks as --subject."
+        )
 
 
 def _means(estimate: Estimate, name: str, pooled: bool, confidence: float) -> Means:

@@ -75,7 +75,8 @@ def by_box(question: Question, sampling: Sampling) -> Outcome:
 
 def by_box_chi2(question: Question, sampling: Sampling) -> Outcome:
     found = question.once(prepare)
-    return found.versions(found.observed.against(partial(_scaled_chi2, found.f1), (found.f1,)))
+    outcome = found.observed.against(partial(_scaled_chi2, found.f1), (found.f1,))
+    return found.versions(outcome).plus(_approximation=("χ²", found.f1 * outcome.statistic))
 
 
 def _scaled_chi2(df: float, x: float) -> float:

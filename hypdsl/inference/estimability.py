@@ -5,23 +5,24 @@ from __future__ import annotations
 import numpy as np
 
 from hypdsl.algebra.hypothesis import Block
-from hypdsl.algebra.kronecker import kron
-from hypdsl.algebra.operators import Dense
 from hypdsl.algebra.rows import compact_root
 from hypdsl.errors import InferenceError
 from hypdsl.estimates.estimate import Estimate
-from hypdsl.inference.written import Product, Written, padded
-from hypdsl.numerics import Array, lengths, nonzero_or_one, without_noise
+from hypdsl.inference.written import Product, Written, from_centred, padded
+from hypdsl.numerics import Array, lengths, magnitude, nonzero_or_one, without_noise
 from hypdsl.space import cell_name
 from hypdsl.wording import listing
 
 _TOLERANCE = 1e-8
 
 
+class NotEstimable(InferenceError):
+    """The data say nothing about this equation."""
+
+
 def _exposure(rows: Array, estimate: Estimate) -> Array:
     """How far each row, taken at length 1, reaches into the directions that the data leave open."""
     layout = estimate.layout
-    rows = layout.centred(rows)
     return np.asarray(rows @ layout.null / nonzero_or_one(lengths(rows * layout.sizes))[:, None])
 
 
@@ -32,11 +33,13 @@ def unknown(rows: Array, estimate: Estimate) -> Array:
 
 def estimable_rows(rows: Array, estimate: Estimate) -> Array:
     """A basis of the estimable combinations of these rows."""
-    root = compact_root(rows, weighted=False)[0]
-    left, singular, _ = np.linalg.svd(_exposure(padded(root, estimate), estimate))
-    size = nonzero_or_one(lengths(estimate.layout.centred(padded(root, estimate)) * estimate.layout.sizes))
-    mixes = left[:, np.count_nonzero(singular > _TOLERANCE) :].T / size
-    return without_noise(mixes @ root, lengths(mixes)[:, None], 1e-12)
+    sizes = estimate.layout.sizes[: rows.shape[1]]
+    root = compact_root(rows * sizes, weighted=False)[0]
+    left, singular, _ = np.linalg.svd(_exposure(padded(root / sizes, estimate), estimate))
+    kept = (
+        without_noise(left[:, np.count_nonzero(singular > _TOLERANCE) :].T @ root, np.ones(()), 1e-12) / sizes
+    )
+    return np.asarray(kept / magnitude(kept, 1)[:, None])
 
 
 def estimable_part(rows: Written) -> tuple[Block, str]:
@@ -44,22 +47,21 @@ def estimable_part(rows: Written) -> tuple[Block, str]:
     kept = estimable_rows(rows.head.dense(), rows.estimate) if isinstance(rows, Product) else ()
     if not (isinstance(rows, Product) and len(kept)):
         raise refusal(rows.between, rows.estimate)
-    operator = kron(Dense(np.asarray(kept)), rows.inner)
     note = f"Only the estimable part of the interaction is tested: {cause(rows.between, rows.estimate)}."
-    return Block(operator, np.zeros(operator.shape[0])), note
+    return from_centred(np.asarray(kept), rows.inner, rows.estimate), note
 
 
-def refusal(rows: Array, estimate: Estimate) -> InferenceError:
-    return InferenceError(
+def refusal(rows: Array, estimate: Estimate) -> NotEstimable:
+    return NotEstimable(
         f"This is not estimable: {cause(rows, estimate)}.",
-        "Compare cells that have data (with `at`, for an effect), "
+        "Compare only cells that have data (`at` fixes a level of another factor), "
         "or leave out the term that the data cannot separate.",
     )
 
 
 def cause(rows: Array, estimate: Estimate) -> str:
     space, layout = estimate.space, estimate.layout
-    needed = layout.centred(rows[unknown(rows, estimate)]).any(0)
+    needed = rows[unknown(rows, estimate)].any(0)
     free = lengths(layout.null) > _TOLERANCE * layout.sizes
     runs = zip(space.slopes, space.slope_starts, space.slope_starts[1:], strict=False)
     slopes = [slope.name for slope, start, stop in runs if free[start:stop].any()]

@@ -199,8 +199,12 @@ def _check_variation(estimate: Estimate, form: Form) -> None:
         )
 
 
-def constant_response() -> InferenceError:
-    return InferenceError(
+class NoVariation(InferenceError):
+    """There is no error to test against."""
+
+
+def constant_response() -> NoVariation:
+    return NoVariation(
         "What the hypothesis compares is constant within the groups, or fitted exactly: "
         "no variation is left to test against.",
         "Check that the response is the right column, and that no term of the formula is a copy of it.",

@@ -47,7 +47,7 @@ def interval(rows: Written, pooled: bool, confidence: float) -> list[Array]:
 
 def _product_errors(rows: Product, pooled: bool) -> tuple[Array, Array]:
     estimate, subjects = rows.estimate, rows.estimate.subjects
-    directions = estimate.layout.centred(rows.between) @ estimate.layout.root
+    directions = rows.between @ estimate.layout.root
     length = lengths(directions)[:, None]
     if pooled and estimate.pooled:
         return length * estimate.pooled.sd, np.asarray(estimate.pooled.df)
@@ -68,7 +68,7 @@ def _mixed_errors(rows: Mixed, pooled: bool) -> tuple[Array, Array]:
     estimate, subjects = rows.estimate, rows.estimate.subjects
     units = nonzero_or_one(estimate.scales[rows.used])
     residuals = estimate.residuals(rows.used) / units
-    directions = estimate.layout.centred(rows.entries) @ estimate.layout.root * units[:, None]
+    directions = rows.entries @ estimate.layout.root * units[:, None]
     length = nonzero_or_one(lengths(directions.reshape(len(directions), -1)))
     directions /= length[:, None, None]
     if pooled:

@@ -8,8 +8,6 @@ import numpy as np
 from scipy.linalg import null_space
 
 from hypdsl import limits
-from hypdsl.algebra.hypothesis import Block
-from hypdsl.algebra.operators import Dense
 from hypdsl.algebra.rows import gram_schmidt, tidy_row
 from hypdsl.estimates.estimate import Estimate, Pooled
 from hypdsl.evidence import Source
@@ -60,7 +58,7 @@ def by_permutation(question: Question, sampling: Sampling) -> Outcome:
 
 def _completed(question: Question, outcome: Outcome) -> Outcome:
     if question.estimate.source == "estimator":
-        return outcome
+        return outcome.plus(_approximate=True)
     explained = outcome.statistic * outcome.df[0]
     notes = _unequal_variances(question.estimate)
     return outcome.plus(*notes, partial_eta_squared=explained / (explained + outcome.df[1]))
@@ -125,12 +123,17 @@ def components(question: Question) -> list[Source]:
     estimate, layout, pooled = question.estimate, question.estimate.layout, _pooled(question.estimate)
     limits.UNSTRUCTURED_ROWS.check(sum(len(block.y) for block in question.blocks), "The hypothesis")
     matrix = np.vstack([block.operator.dense() for block in question.blocks])
-    rows = written(Block(Dense(matrix), np.concatenate([block.y for block in question.blocks])), estimate)
-    mixes = gram_schmidt(within_model(layout.centred(rows.between), layout.root))
+    parts = [written(block, estimate) for block in question.blocks]
+    gaps, ys = np.vstack([gap(rows, rows.y) for rows in parts]), np.vstack([rows.y for rows in parts])
+    mixes = gram_schmidt(within_model(np.vstack([rows.between for rows in parts]), layout.root))
     sources = []
-    for mix, value in zip(mixes, mixes @ gap(rows, rows.y)[:, 0], strict=True):
-        row, multiplier = tidy_row(mix @ matrix)
-        y = without_noise(mix @ rows.y, np.abs(mix) @ np.abs(rows.y))[0] * multiplier
+    for mix, value in zip(mixes, mixes @ gaps[:, 0], strict=True):
+        row, multiplier = tidy_row(mix @ matrix, layout.sizes[: matrix.shape[1]])
+        y = without_noise(mix @ ys, np.abs(mix) @ np.abs(ys))[0] * multiplier
         name = equation_text(estimate.space, "mu", row, float(f"{y:.14g}"))
         sources.append(_source(name, float(value / pooled.sd) ** 2, 1, pooled))
+    observed, (rank, _) = question.once(prepare)
+    if len(sources) < rank:  # the written rows are too nearly parallel to be parted
+        rest = observed.value * rank - sum(source.f or 0 for source in sources)
+        sources.append(_source("the other equations", rest, int(rank) - len(sources), pooled))
     return sources

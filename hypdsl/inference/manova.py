@@ -61,7 +61,9 @@ def by_exact(name: str, question: Question, sampling: Sampling) -> Outcome:
         partial(f_tail, df1=found.df[0], df2=found.df[1]), found.df
     )
     outcome = replace(outcome, symbol=found.symbol, statistic=found.value).plus(_approximation=("F", found.f))
-    if name == "roy" and min(question.once(_effect)[0].shape) > 1:
+    smaller = min(question.once(_effect)[0].shape)
+    outcome = outcome.plus(_approximate=smaller > (2 if name == "wilks" else 1))
+    if name == "roy" and smaller > 1:
         return outcome.plus(
             "The F for Roy's root is an upper bound, so the true p-value is larger than this one."
         )

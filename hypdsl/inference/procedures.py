@@ -12,8 +12,9 @@ from hypdsl.inference.criteria import CRITERIA
 from hypdsl.inference.names import METHODS
 from hypdsl.inference.outcome import Outcome
 from hypdsl.inference.question import Question
-from hypdsl.inference.restriction import Metric, is_contrast
+from hypdsl.inference.restriction import is_contrast
 from hypdsl.inference.settings import Sampling
+from hypdsl.inference.spanning import Metric
 from hypdsl.numerics import guarded
 from hypdsl.wording import listing
 

@@ -3,26 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from math import prod
-from typing import Literal
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
 
-from hypdsl.algebra.operators import Dense, Operator, Root, from_sparse, selection
-from hypdsl.algebra.rows import echelon, has_solution
+from hypdsl.algebra.operators import Dense, Operator, from_sparse, selection
+from hypdsl.algebra.rows import has_solution
 from hypdsl.errors import InferenceError, LanguageError
 from hypdsl.estimates.estimate import Layout
+from hypdsl.inference.spanning import Metric, canonical_rows, independent_rows, inner_root, steps
 from hypdsl.inference.written import Mixed, Written, gap, padded
 from hypdsl.numerics import RANK_TOLERANCE, Array, column_space, lengths, nonzero_or_one, unit_columns
-
-# The ATS weighs rows as "canonical" or "written" do. Other statistics do not care which rows span the
-# hypothesis, so these are chosen for accuracy: "invariant", or "entrywise" if responses must not be mixed.
-Metric = Literal["canonical", "written", "invariant", "entrywise"]
-
-_UNEVEN = 1e4  # sizes further apart than this must not be mixed by an SVD
-_SMALL = 250_000  # entries up to which an operator may be brought to echelon form
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,18 +41,20 @@ def restrict(rows: Written, metric: Metric) -> Restriction:
     if isinstance(rows, Mixed):
         return _of_mixed(rows, metric)
     estimate, layout = rows.estimate, rows.estimate.layout
-    inner = _inner_root(rows.inner, estimate.scales, metric)
+    inner = inner_root(rows.inner, estimate.scales, metric)
     if inner is None:
         return _of_mixed(rows.mixed(), metric)
-    root, carry = _independent(rows.head, layout.sizes)
-    independent = padded(root.dense(), estimate)
+    outer = independent_rows(rows.head, layout.sizes)
+    independent = padded(outer.matrix.dense(), estimate)
     kept = _free_rows(independent, rows.between, rows.y.T, layout, lambda matrix: matrix)
-    directions, whiten = _orthonormal(layout.centred(independent[kept]) @ layout.root)
-    shift = inner.carry.apply(whiten(carry.apply_to_columns(gap(rows, rows.y))[kept]))
+    directions, whiten = _orthonormal(within_model(independent[kept], layout.root))
+    (head, to_head, from_head), (tail, to_tail, from_tail) = steps(rows.head, outer), steps(rows.inner, inner)
+    gaps = gap(replace(rows, head=head, inner=tail), to_tail.apply(to_head.apply_to_columns(rows.y)))
+    shift = whiten(from_tail.apply(from_head.apply_to_columns(gaps))[kept])
     mix = None
     if metric in ("canonical", "written"):
-        weighted = padded(rows.head.root(metric == "written").matrix.dense(), estimate)
-        mix = _square(layout.centred(weighted) @ layout.root @ directions.T)
+        weighted = rows.between if metric == "written" else canonical_rows(independent, layout.units)
+        mix = _square(weighted @ layout.root @ directions.T)
     implied = (len(independent) - len(kept)) * shift.shape[1]
     return Restriction(directions, inner.matrix, shift, whiten(independent[kept]), implied, mix)
 
@@ -71,51 +65,30 @@ def _of_mixed(rows: Mixed, metric: Metric) -> Restriction:
     # The fit under the null must not depend on the units of the responses if the statistic does not.
     units = np.ones(len(rows.used)) if weighted else nonzero_or_one(lengths(estimate.residuals(rows.used), 0))
     flat = Dense(rows.entries.reshape(len(rows.entries), -1))
-    directions = column_space(unit_columns(layout.root[layout.centred(rows.between).any(0)].T)).T
+    directions = column_space(unit_columns(layout.root[rows.between.any(0)].T)).T
 
     def by_response(matrix: Array) -> Array:
         return np.asarray(matrix.reshape(len(matrix), len(units), -1) * units[:, None])
 
     def image(matrix: Array) -> Array:
-        on_z = layout.centred(by_response(matrix)) @ (layout.root @ directions.T)
+        on_z = by_response(matrix) @ (layout.root @ directions.T)
         return np.asarray(on_z.swapaxes(1, 2).reshape(len(matrix), -1))
 
-    root, carry = _independent(flat, np.outer(units, layout.sizes).ravel())
-    independent = root.dense()
+    root = independent_rows(flat, np.outer(units, layout.sizes).ravel())
+    independent = root.matrix.dense()
     kept = _free_rows(independent, flat.matrix, rows.y, layout, by_response)
     core, whiten = _orthonormal(image(independent[kept]))
-    shift = (whiten(carry.apply(gap(rows, rows.y))[kept, None]).T @ core).reshape(len(directions), -1)
+    applied, before, after = steps(flat, root)
+    entries = applied.dense().reshape(-1, *rows.entries.shape[1:])
+    reduced = after.apply(gap(replace(rows, entries=entries), before.apply(rows.y)))
+    shift = (whiten(reduced[kept, None]).T @ core).reshape(len(directions), -1)
     if weighted:
-        core = _square(image(flat.root(metric == "written").matrix.dense()) @ core.T) @ core
+        each = None if layout.units is None else np.tile(layout.units, len(units))
+        weights = flat.matrix if metric == "written" else canonical_rows(independent, each)
+        core = _square(image(weights) @ core.T) @ core
     inner = from_sparse(selection(rows.used, len(estimate.scales), 1 / units))
     on_theta = by_response(whiten(independent[kept]))
     return Restriction(directions, inner, shift, on_theta, len(independent) - len(kept), core=core)
-
-
-def _independent(operator: Operator, sizes: Array) -> Root:
-    """Independent rows that stay well apart when the columns are as large as `sizes`."""
-    sizes = nonzero_or_one(sizes[: operator.shape[1]])
-    if sizes.max() / _UNEVEN < sizes.min() or operator.shape[0] == 1 or prod(operator.shape) > _SMALL:
-        return operator.root(weighted=False)
-    return _in_echelon(operator, sizes)
-
-
-def _in_echelon(operator: Operator, sizes: Array) -> Root:
-    return Root(*map(Dense, echelon(operator.dense(), np.argsort(-sizes, kind="stable"))))
-
-
-def _inner_root(inner: Operator, scales: Array, metric: Metric) -> Root | None:
-    if metric in ("canonical", "written"):
-        return inner.root(metric == "written")
-    root = inner.root(weighted=False)
-    if root.matrix.nonzeros == root.matrix.shape[0]:
-        return root
-    if metric == "invariant":
-        return _independent(inner, scales)
-    if inner.shape[0] == 1 or prod(inner.shape) > _SMALL:
-        return None
-    root = _in_echelon(inner, scales)
-    return root if root.matrix.nonzeros == root.matrix.shape[0] else None
 
 
 def within_model(rows: Array, span: Array) -> Array:
@@ -149,8 +122,8 @@ def _orthonormal(image: Array) -> tuple[Array, Callable[[Array], Array]]:
     diagonal = np.diag(triangle)
     if len(diagonal) < len(image) or np.abs(diagonal).min() < RANK_TOLERANCE:
         raise InferenceError(
-            "The estimates of these equations have a singular covariance, so they cannot be tested together.",
-            "Test fewer equations, or centre covariates that lie far from zero.",
+            "The estimates have a singular covariance: one of them, or a combination, does not vary.",
+            "Leave out the equations that are fixed, or centre covariates that lie far from zero.",
         )
     sign = np.sign(diagonal)
     lower = triangle.T * sign

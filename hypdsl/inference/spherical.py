@@ -48,13 +48,10 @@ def on_scores(
     outcome = observed.against(partial(f_tail, df1=df[0], df2=df[1]), df)
     if statistic == "trace" and q > 1:
         return outcome.plus(
-            "With several scores the trace has no F distribution: use wilks, or the method permutation."
+            "With several scores the trace has no F distribution: use wilks, or the method permutation.",
+            _approximate=True,
         )
-    if min(k, q) > 2:
-        return outcome.plus(
-            "With more than two scores and tested columns, the F from Wilks' Λ is Rao's approximation."
-        )
-    return outcome
+    return outcome.plus(_approximate=min(k, q) > 2)
 
 
 def _rao(power: float, df1: float, df2: float, effect: Array) -> Array:

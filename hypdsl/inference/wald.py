@@ -84,9 +84,7 @@ def prepare_mats(question: Question) -> tuple[Observed, Mats]:
     used = (
         subjects.groups.cells[form.groups] if subjects.plain else np.flatnonzero(question.rows.between.any(0))
     )
-    picked = np.zeros((len(used), len(layout.root)))
-    picked[np.arange(len(used)), used] = 1
-    directions = layout.centred(picked) @ layout.root
+    directions = layout.root[used]
     length = nonzero_or_one(lengths(directions))
     influence = subjects.along(directions / length[:, None])[form.rows]
     mats = Mats(influence**2, rows[..., used] * length)

@@ -10,15 +10,25 @@ import pandas as pd
 
 from hypdsl import limits
 from hypdsl.errors import InferenceError, OptionError
+from hypdsl.estimates.labels import is_labelled
 from hypdsl.inference.blocks import Responses
-from hypdsl.numerics import RANK_TOLERANCE, Array, finite_array
+from hypdsl.numerics import RANK_TOLERANCE, Array, finite_array, lengths
 from hypdsl.wording import count, listing
 
 _SQUARABLE = 1e90
+_NOISE = 1e-11
 
 
 def _inverse(spreads: Array) -> Array:
     return np.asarray(1 / np.where(spreads > 0, spreads, np.inf))[:, None]
+
+
+def check_variation(scores: Array, weights: Array, spreads: Array) -> None:
+    if (lengths(scores, 0) <= _NOISE * (spreads @ np.abs(weights))).any():
+        raise InferenceError(
+            "The weighted sum of the responses is constant: they cancel, as shares of a whole do.",
+            "Use the weights pc, or leave out a response.",
+        )
 
 
 def variance(responses: Responses, spreads: Array, n_scores: int) -> Array:
@@ -32,9 +42,9 @@ def standardized_sum(responses: Responses, spreads: Array, n_scores: int) -> Arr
 
 def covariance_sum(responses: Responses, spreads: Array, n_scores: int) -> Array:
     inverse = _inverse(spreads)
-    return np.asarray(
-        responses.transposed_times(responses.freed(responses.times(inverse))) * inverse * inverse
-    )
+    total = responses.freed(responses.times(inverse))
+    check_variation(total, inverse, spreads)
+    return np.asarray(responses.transposed_times(total) * inverse * inverse)
 
 
 def principal_components(responses: Responses, spreads: Array, n_scores: int) -> Array:
@@ -88,7 +98,7 @@ def given(weights: Any, names: Sequence[str]) -> Array:
     """Fixed weights as variables × scores. Labelled ones are matched by name."""
     if isinstance(weights, Mapping):
         weights = pd.Series(weights)
-    if isinstance(weights, pd.Series | pd.DataFrame) and not isinstance(weights.index, pd.RangeIndex):
+    if isinstance(weights, pd.Series | pd.DataFrame) and is_labelled(weights.index):
         labels = weights.index.map(str)
         strangers = sorted(set(labels) ^ set(names))
         if strangers or not labels.is_unique:

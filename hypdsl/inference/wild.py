@@ -11,7 +11,7 @@ from hypdsl.inference.draws import Signs
 from hypdsl.inference.form import Form
 from hypdsl.inference.resampling import Scheme
 from hypdsl.inference.studentized import Mats, inverse_form, signed, squares
-from hypdsl.numerics import Array
+from hypdsl.numerics import CANCELLATION, Array
 
 _TABLE = 2**23  # entries of subjects × coefficients × responses up to which they are tabulated
 
@@ -42,12 +42,17 @@ def _ats_in_groups(terms: Array, runs: list[slice], df: Array, total: float, sig
         part = signs[:, run] @ terms[run]
         t += part
         spread -= squares(part) / own
-    return signed(squares(t) / spread, t)
+    return _ratio(t, spread, total)
 
 
 def _ats_with_covariates(terms: Array, fitted: Array, paired: Array, total: float, signs: Array) -> Array:
     t = signs @ terms
-    return signed(squares(t) / (total - np.einsum("ij,ij->i", signs @ fitted, signs @ paired)), t)
+    return _ratio(t, total - np.einsum("ij,ij->i", signs @ fitted, signs @ paired), total)
+
+
+def _ratio(t: Array, spread: Array, total: float) -> Array:
+    """Tied data can leave neither an effect nor a spread. That is 0, whatever the rounding."""
+    return signed(squares(t) / np.maximum(spread, CANCELLATION * total), t)
 
 
 def wts(form: Form) -> Scheme:

@@ -1,8 +1,8 @@
-"""The written rows of a hypothesis, set against θ as a matrix of cells and slopes by responses."""
+"""The written rows of a hypothesis, set against the centred θ as cells and slopes by responses."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +10,26 @@ import numpy as np
 from hypdsl import limits
 from hypdsl.algebra.hypothesis import Block
 from hypdsl.algebra.kronecker import kron, split
-from hypdsl.algebra.operators import Operator
-from hypdsl.estimates.estimate import Estimate
+from hypdsl.algebra.operators import Dense, Operator
+from hypdsl.estimates.estimate import Estimate, Recentring
 from hypdsl.numerics import Array, row_sums
+
+
+@dataclass(frozen=True, eq=False)
+class Centred(Block):
+    """Rows that were made about the centred θ. They keep that form too, as the way back would cancel."""
+
+    centred: Operator
+    recentring: Recentring
+
+
+def from_centred(between: Array, inner: Operator, estimate: Estimate) -> Block:
+    """between ⊗ inner = 0."""
+    recentring, operator = estimate.layout.recentring, kron(Dense(between), inner)
+    zeros = np.zeros(operator.shape[0])
+    if recentring is None or between.shape[1] == estimate.space.cells:
+        return Block(operator, zeros)
+    return Centred(kron(Dense(recentring.uncentred(between)), inner), zeros, operator, recentring)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +56,7 @@ class Product:
         return np.outer(self.over_means, self.inner.apply(values))
 
     def apply(self, theta: Array) -> Array:
-        return self.inner.apply(self.estimate.layout.centred(self.between) @ theta)
+        return self.inner.apply(self.between @ theta)
 
     def columns(self) -> Array:
         """The columns of θ that it reads."""
@@ -74,7 +91,7 @@ class Mixed:
         return np.asarray(self.over_means @ values[self.used])
 
     def apply(self, theta: Array) -> Array:
-        return np.tensordot(self.estimate.layout.centred(self.entries), theta[:, self.used].T)
+        return np.tensordot(self.entries, theta[:, self.used].T)
 
     def columns(self) -> Array:
         return self.used
@@ -84,11 +101,21 @@ Written = Product | Mixed
 
 
 def written(block: Block, estimate: Estimate) -> Written:
-    y = np.ldexp(block.y, -estimate.exponent)
-    parts = split(block.operator, block.operator.shape[1] // len(estimate.scales))
+    y, operator, recentring = (
+        np.ldexp(block.y, -estimate.exponent),
+        block.operator,
+        estimate.layout.recentring,
+    )
+    if recentring and isinstance(block, Centred) and np.array_equal(block.recentring.back, recentring.back):
+        operator, recentring = block.centred, None
+    parts = split(operator, operator.shape[1] // len(estimate.scales))
     if parts is None:
-        return _mixed(estimate, block.operator, y)
-    return Product(estimate, *parts, y.reshape(parts[0].shape[0], -1))
+        rows = _mixed(estimate, operator, y)
+        return replace(rows, entries=recentring.centred(rows.entries)) if recentring else rows
+    head, inner = parts
+    if recentring and head.shape[1] > estimate.space.cells:
+        head = Dense(recentring.centred(head.dense()))
+    return Product(estimate, head, inner, y.reshape(head.shape[0], -1))
 
 
 def _mixed(estimate: Estimate, operator: Operator, y: Array) -> Mixed:

@@ -1,6 +1,6 @@
 """The resampled p-values against literal loops that make new data and fit them again."""
 
-from itertools import combinations, permutations
+from itertools import combinations, permutations, product
 
 import naive
 import numpy as np
@@ -49,6 +49,23 @@ def test_parametric_agrees_with_a_literal_simulation(name, right, structured):
     expected = naive.parametric(getattr(naive, name), fit, H, y, 1000)
     assert 0.05 < expected < 0.95
     assert result.pvalue == pytest.approx(expected, abs=3.5 * np.sqrt(expected * (1 - expected) / 900))
+
+
+@pytest.mark.parametrize("name", STATISTICS)
+def test_a_replicate_with_neither_effect_nor_spread_is_not_extreme(name):
+    y = np.array([2, 2, 1, 1, 2, 1])
+
+    def welch(values):
+        first, second = values[:3], values[3:]
+        spread = sum(3 * own @ own - own.sum() ** 2 for own in (first, second))
+        gap = (first.sum() - second.sum()) ** 2
+        return gap / spread if spread else np.inf if gap else 0
+
+    expected = np.mean(
+        [welch(signs * (2 * y - 3)) >= welch(2 * y - 3) for signs in product((1, -1), repeat=6)]
+    )
+    model = hypdsl.fit("y ~ g", {"y": y * 0.1, "g": list("aaabbb")})
+    assert model.test("mu1 = mu2", statistic=name).pvalue == expected
 
 
 def test_inversion_is_the_bootstrap_with_infinitely_many_replicates():

@@ -140,6 +140,13 @@ def test_covariances_are_of_residuals_given_covariates():
     assert list(found) == pytest.approx(list(np.sum(fit.residuals**2, 0) / 28))
 
 
+def test_the_error_of_a_variance_counts_the_degrees_of_freedom_of_covariates():
+    rng = np.random.default_rng(0)
+    data = {"y": rng.standard_normal(2000)} | {f"x{j}": rng.standard_normal(2000) for j in range(400)}
+    found = hypdsl.fit("y ~ " + " + ".join(list(data)[1:]), data).test("V = 1").estimates.iloc[0]
+    assert found["se"] / found["estimate"] == pytest.approx(np.sqrt(2 / 1599), rel=0.05)
+
+
 def test_many_more_responses_than_subjects():
     frame = table(2, [4, 6, 5], 60)
     fit, H = naive.Fit.of("A", frame, ["A"], names(60)), np.kron(np.eye(3) - 1 / 3, np.eye(60))
