@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
 
 from hypdsl.numerics import Array
 from hypdsl.space import Axis
@@ -75,6 +78,7 @@ class Scores:
 
     rule: str  # the kind of weights, or "given" for an array or a function
     variables: Sequence[str]
+    subjects: pd.Index[Any] | None  # their labels in the table
     weights: Array  # variables × scores
     scores: Array  # subjects × scores
     adjusted: Array  # the scores less the fit of the nuisance terms other than the intercept

@@ -152,7 +152,8 @@ class Study:
             _symbol=outcome.symbol,
             _model=sample.formula,
             _evidence=Evidence(
-                outcome.null, scores=Scores(rule, self._names, found, raw, adjusted, *_first_tested(sample))
+                outcome.null,
+                scores=Scores(rule, self._names, sample.labels, found, raw, adjusted, *_first_tested(sample)),
             ),
             **outcome.fields,
         )
@@ -240,6 +241,7 @@ def _complete(sample: Sample, responses: Responses, names: Sequence[str]) -> Sam
     return replace(
         sample,
         rows=rows[kept],
+        labels=None if sample.labels is None else sample.labels[kept],
         factors={name: Factor(factor.axis, factor.codes[kept]) for name, factor in sample.factors.items()},
         covariates={name: values[kept] for name, values in sample.covariates.items()},
         notes=sample.notes + (note,) * (not kept.all()),

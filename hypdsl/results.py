@@ -120,8 +120,9 @@ class Result:
 
     @property
     def scores(self) -> pd.Series[float] | pd.DataFrame:
-        """An LSD test's score of each subject: a series, or a column for each of several scores."""
-        return _by_score(self._part(self._evidence.scores, "scores").scores, None)
+        """An LSD test's score of each subject, by the table's index: a series, or a column for each."""
+        found = self._part(self._evidence.scores, "scores")
+        return _by_score(found.scores, found.subjects)
 
     def to_frame(self) -> pd.DataFrame:
         """The result as one row of a table.

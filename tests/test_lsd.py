@@ -127,6 +127,14 @@ def test_without_an_intercept_a_factor_tests_the_level_too():
     assert lsd_test("y* ~ x | 0", FRAME).hypothesis.startswith("no effect of x")
 
 
+def test_scores_carry_the_index_of_their_rows():
+    frame = FRAME.sort_values("x")
+    frame.loc[3, "x"] = frame.loc[8, "y2"] = np.nan
+    result = lsd_test("y* ~ x", frame)
+    expected = frame.dropna()[names(40)] @ result.weights
+    pd.testing.assert_series_equal(result.scores, expected, check_names=False)
+
+
 def test_uneven_spreads_get_a_note():
     assert not lsd_test("y* ~ A", FRAME).notes
     assert "units" in lsd_test("y* ~ A", FRAME.assign(y1=FRAME["y1"] * 1000)).notes[0]

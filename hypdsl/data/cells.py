@@ -16,6 +16,7 @@ from hypdsl.errors import DataError
 from hypdsl.wording import listing
 
 _GAPS = " \u2009'’"  # between thousands, in both notations
+_CODES = 200
 
 
 def _notation(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -63,6 +64,8 @@ def typed(body: Body, notes: list[str]) -> tuple[pd.DataFrame, dict[str, DataErr
             continue
         text = text if own is values else _with_stored(own, values, mark)
         columns.append(_numbers(text, mark))
+        if twins := _twins(own, mark):
+            remarks[f"Read {listing(twins)} as one number, not as two codes,"].append(name)
         if mark == "," and "," in text:
             remarks["Read the comma as the decimal mark"].append(name)
         if _OTHER[mark] in text:
@@ -107,6 +110,16 @@ def _decided(marks: str, text: str, proven: set[str], separator: str | None) -> 
     if separator == ";" or "," in text or _are_thousands_likely(text):
         return next(iter(proven)) if len(proven) == 1 else None
     return None if proven == {","} else "."
+
+
+def _twins(cells: Sequence[str], mark: str) -> list[str]:
+    """1.1 beside 1.10, among so few values that they may be the codes of groups."""
+    distinct = set(cells)
+    if len(distinct) > min(_CODES, len(cells) // 2):
+        return []
+    return next(
+        ([cell, f"{cell}0"] for cell in sorted(distinct) if mark in cell and f"{cell}0" in distinct), []
+    )
 
 
 def _are_thousands_likely(text: str) -> bool:

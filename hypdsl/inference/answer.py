@@ -85,7 +85,7 @@ def _cautions(question: Question, metric: Metric, method: str) -> Iterator[str]:
     coefficients, n = estimate.layout.root.shape[1], estimate.n or 0
     if method in ("wild", "parametric") and not estimate.subjects.plain and coefficients > _HIGH_LEVERAGE * n:
         yield (
-            f"With {coefficients:,} coefficients for {n:,} subjects, the bootstrap gives too small a p-value. "
+            f"With {coefficients:,} coefficients for {n:,} subjects, the bootstrap's p-value is too small. "
             "Use --method box or --statistic wilks, or pass a factor that names blocks as --subject."
         )
 

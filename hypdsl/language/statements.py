@@ -29,7 +29,7 @@ _INSTEAD = {
     "=<": "Write <=.",
     "=>": "Write >=.",
 }
-_LARGEST = 1e300
+_LARGEST = 1e306
 
 
 @dataclass(frozen=True)

@@ -227,3 +227,11 @@ def test_value_labels_are_levels_and_declared_codes_are_missing(tmp_path):
     assert sample.factors["g"].axis.levels == ("placebo", "drug")
     assert (sample.factors["g"].codes.tolist(), sample.responses[:, 0].tolist()) == ([1, 0, 1], [1, 2, 5])
     assert "Only some values of y have labels" in sample.notes[0]
+
+
+def test_codes_that_are_the_same_number_get_a_note(tmp_path):
+    path = tmp_path / "codes.csv"
+    path.write_text(
+        "code,y\n" + "".join(f"{code},{y}\n" for code in ("1.1", "1.2", "1.10") for y in (3, 4, 6))
+    )
+    assert read_table(path).attrs["notes"] == ["Read 1.1 and 1.10 as one number, not as two codes, in code."]
