@@ -137,6 +137,14 @@ def test_a_bootstrap_of_a_block_design_gets_a_note():
     assert not hypdsl.fit("y* ~ A + B", frame).test("no effect of B", method="box").notes
 
 
+@pytest.mark.parametrize(("responses", "warned"), [(3, False), (20, True)])
+def test_wild_mats_on_many_responses_gets_a_note(responses, warned):
+    result = hypdsl.fit("y* ~ A", table(10, [8, 16], responses)).test(
+        "mu1 = mu2", statistic="mats", n_resamples=9
+    )
+    assert any("skewed" in note for note in result.notes) == warned
+
+
 def test_components_are_named_whatever_the_unit_of_a_covariate():
     frame = table(11, [9, 12])
     model = hypdsl.fit("y1 ~ A * x", frame.assign(x=frame["x"] * 1e15))

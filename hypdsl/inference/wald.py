@@ -16,6 +16,8 @@ from hypdsl.inference.tails import chi2_tail
 from hypdsl.numerics import RANK_TOLERANCE, Array, lengths, nonzero_or_one
 from hypdsl.wording import count
 
+_MANY_RESPONSES = 10
+
 
 def singular(name: str, why: str) -> InferenceError:
     return InferenceError(
@@ -97,7 +99,14 @@ def prepare_mats(question: Question) -> tuple[Observed, Mats]:
 
 def mats_by_wild(question: Question, sampling: Sampling) -> Outcome:
     observed, mats = question.once(prepare_mats)
-    return observed.resampled(wild.mats(question.form("entrywise"), mats), sampling)
+    form = question.form("entrywise")
+    outcome = observed.resampled(wild.mats(form, mats), sampling)
+    if form.shift.shape[1] >= _MANY_RESPONSES and form.df.min() < form.shift.shape[1]:
+        return outcome.plus(
+            "With this many responses in groups this small, skewed data make the wild bootstrap of mats "
+            "reject far too often. Use --statistic ats, or --method parametric."
+        )
+    return outcome
 
 
 def mats_by_parametric(question: Question, sampling: Sampling) -> Outcome:
