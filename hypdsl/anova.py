@@ -14,7 +14,7 @@ from hypdsl.data.sample import Term
 from hypdsl.errors import OptionError
 from hypdsl.estimates.design import Design
 from hypdsl.estimates.estimate import Estimate
-from hypdsl.estimates.terms import Adjusted, contains, in_sequence, unweighted_rows
+from hypdsl.estimates.terms import Adjusted, contains, in_sequence, over_nested_levels, unweighted_rows
 from hypdsl.inference import estimability
 from hypdsl.inference.written import from_centred
 from hypdsl.language.effects import effect
@@ -46,11 +46,19 @@ def plan(design: Design, estimate: Estimate, kind: int) -> Plan:
 
     between: dict[Term, Array] = {}
     reasons: dict[Term, str] = {}
+    plain: set[Term] = set()
     for place, term in enumerate(terms):
         others = (
             terms[:place] if kind == 1 else [own for own in terms if own != term and not contains(own, term)]
         )
         rows = unweighted_rows(design, term) if adjusted is None else adjusted.rows(term, others)
+        if kind == 3 and not estimability.unknown(rows, estimate).any():
+            plain.add(term)
+        elif kind == 3:
+            rows, nested = over_nested_levels(design, estimate.groups, term, rows)
+            found.notes += [
+                f"{name} is nested, so means are over those of its levels that occur." for name in nested
+            ]
         between[term] = rows
         if not len(rows):
             reasons[term] = (
@@ -72,7 +80,7 @@ def plan(design: Design, estimate: Estimate, kind: int) -> Plan:
                 continue
             if term in reasons or any(len(axis) == 1 for axis in within):
                 found.untestable[label] = reasons.get(term, "A within factor of it has only one level.")
-            elif kind == 3 and _is_plain_effect(design, term, between[term]):
+            elif term in plain and _is_plain_effect(design, term):
                 found.hypotheses[label] = effect(space, names)
             else:
                 found.hypotheses[label] = _crossed(estimate, between[term], within)
@@ -84,11 +92,11 @@ def plan(design: Design, estimate: Estimate, kind: int) -> Plan:
     return found
 
 
-def _is_plain_effect(design: Design, term: Term, rows: Array) -> bool:
+def _is_plain_effect(design: Design, term: Term) -> bool:
     """Whether the language's `no effect of` says the same."""
     factors = [name for name in term if name in design.sample.factors]
     own = [e for e in design.effects if e.term == term]
-    whole = len(rows) == design.columns_of([term]).sum() and all(len(e.factors) == len(factors) for e in own)
+    whole = all(len(e.factors) == len(factors) for e in own)
     return whole and (len(factors) == len(term) or design.recentring is None)
 
 

@@ -182,7 +182,7 @@ class Model:
             plan = anova.plan(self._design, means, type)
         results, lost = self._possible(plan.hypotheses.items(), settings, NoVariation)
         return Report(
-            notes=(*plan.notes, *left_out(plan.untestable | lost)),
+            notes=(*dict.fromkeys(plan.notes), *left_out(plan.untestable | lost)),
             _results=tuple(_adjusted(results, adjust)),
             _model=self._name,
             _adjust=adjust or "none",

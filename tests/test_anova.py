@@ -79,6 +79,17 @@ def test_an_empty_cell_leaves_type_3_the_estimable_part_of_the_interaction():
         report["A"]
 
 
+def test_a_nested_factor_may_have_labels_of_its_own():
+    frame = table(10, [[4, 6, 5], [7, 3, 0], [5, 5, 4]])
+    model = hypdsl.fit("y1 ~ A / B", frame.assign(B=frame["A"] + frame["B"]))
+    cells = hypdsl.fit("y1 ~ A * B", frame)
+    expected = cells.test("mu[a1, .] = (mu[a2, b1] + mu[a2, b2])/2 = mu[a3, .]")
+    report = model.anova()
+    assert (report["A"].statistic, report["A"].df) == (pytest.approx(expected.statistic), (2, 31))
+    assert report["A:B"].statistic == pytest.approx(model.anova(type=1)["A:B"].statistic)
+    assert "B is nested" in report.notes[0]
+
+
 def test_a_term_without_degrees_of_freedom_is_left_out_with_a_note():
     frame = data(3)
     report = hypdsl.fit("y1 ~ x + twice + A", frame.assign(twice=2 * frame["x"])).anova(type=1)

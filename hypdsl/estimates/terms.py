@@ -10,7 +10,15 @@ from hypdsl.data.sample import Term
 from hypdsl.estimates.design import Design
 from hypdsl.estimates.estimate import Groups
 from hypdsl.estimates.means import Regression
-from hypdsl.numerics import Array, added_space, column_space, lengths, unit_columns, without_noise
+from hypdsl.numerics import (
+    Array,
+    added_space,
+    column_space,
+    lengths,
+    nonzero_or_one,
+    unit_columns,
+    without_noise,
+)
 
 
 def contains(outer: Term, inner: Term) -> bool:
@@ -26,6 +34,23 @@ def in_sequence(terms: Sequence[Term]) -> list[Term]:
 def unweighted_rows(design: Design, term: Term) -> Array:
     """Type 3: the term's effects on unweighted means and slopes, at the means of the covariates."""
     return np.asarray(design.averages[design.columns_of([term])])
+
+
+def over_nested_levels(design: Design, groups: Groups, term: Term, rows: Array) -> tuple[Array, list[str]]:
+    """The rows, averaged over only those levels of nested factors that occur; and these factors."""
+    axes, cells = design.space.between, design.space.cells
+    observed = np.isin(np.arange(cells), groups.cells).reshape([len(axis) for axis in axes])
+    weights, nested = np.ones(observed.shape), []
+    for place, axis in enumerate(axes):
+        family = set.intersection(*(set(own) for own in design.terms if axis.name in own))
+        others = tuple(index for index, other in enumerate(axes) if other.name not in family)
+        present = observed.any(others, keepdims=True)
+        has_parent = family - {axis.name} in map(set, design.terms)
+        if has_parent and axis.name not in term and not present.all():
+            share = present.mean(place, keepdims=True)
+            weights = weights * np.where(share > 0, present / nonzero_or_one(share), 1)
+            nested.append(axis.name)
+    return np.hstack([rows[:, :cells] * weights.ravel(), rows[:, cells:]]), nested
 
 
 class Adjusted:

@@ -30,7 +30,7 @@ def test_the_marks_for_missing_are_listed():
     assert set(re.findall("`(.+?)`", row)) == {*MISSING_MARKS, "None"}
 
 
-def test_session():
+def test_the_python_examples():
     failed, attempted = doctest.testfile(str(PATH), module_relative=False, encoding="utf-8")
     assert attempted
     assert not failed

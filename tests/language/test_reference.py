@@ -39,7 +39,7 @@ def test_refusal(text, words):
         hypdsl.fit("weight ~ feed", hypdsl.datasets.load("chickwts")).test(text)
 
 
-def test_session():
+def test_the_python_examples():
     session = doctest.DocTestParser().get_doctest(PAGE, {}, "language.md", None, 0)
     failed, attempted = doctest.DocTestRunner().run(session)
     assert attempted
