@@ -10,12 +10,12 @@ from scipy import special, stats
 
 import hypdsl
 from hypdsl.api.model import fitted_model
-from hypdsl.estimators.fitted_model import FittedModel
-from hypdsl.inference.planning.population import Population
-from hypdsl.inference.planning.truth import population_of
+from hypdsl.basis.basis import Basis
 from hypdsl.inference.run import run_test
 from hypdsl.inference.settings import Settings
 from hypdsl.language.reading import read_one
+from hypdsl.planning.population import Population
+from hypdsl.planning.truth import population_of
 
 SHAPES = ("identity", "AR(0.6)", "spiked")
 ERRORS = ("normal", "exponential")
@@ -42,7 +42,7 @@ class Shaped(Population):
         return errors
 
     @cached_property
-    def exemplary(self) -> FittedModel:
+    def exemplary(self) -> Basis:
         """Too few subjects cannot have the true covariances; those that come nearest all have one length."""
         if min(self.sizes) > self.means.shape[1] + 1 or self.about_means:
             return super().exemplary
@@ -123,7 +123,7 @@ class Setting:
         first = np.bincount(base.member, design["group"] == "a") > 0
         shapes = np.where(first, "exponential", "normal") if self.errors == "mixed" else [self.errors] * cells
         return Shaped(
-            base.sample,
+            base.frame,
             base.member,
             np.outer(design["x"] * ("x" in self.terms), self._sds()),
             [root * (self.first_sd if is_first and groups > 1 else 1) for is_first in first],

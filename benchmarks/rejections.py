@@ -10,12 +10,12 @@ import hypdsl
 from benchmarks import normal_theory
 from benchmarks.populations import Setting, finos
 from hypdsl.inference.lsd.weights import RULES as LSD_WEIGHTS
-from hypdsl.inference.planning.level import rejection_rates
-from hypdsl.inference.planning.population import Population
-from hypdsl.inference.planning.simulation import Simulation
 from hypdsl.inference.run import run_test
 from hypdsl.inference.settings import Settings
 from hypdsl.language.reading import read_one
+from hypdsl.planning.level import rejection_rates
+from hypdsl.planning.population import Population
+from hypdsl.planning.simulation import Simulation
 
 LEVEL = 0.05
 DEFAULT, CLASSICAL = "default", "classical"

@@ -13,12 +13,12 @@ from hypdsl.core.errors import OptionError
 from hypdsl.core.numerics import guarded
 from hypdsl.data.tables.observations import prepare_observations
 from hypdsl.data.tables.preparing import prepare
-from hypdsl.estimators.external.model import external_model
-from hypdsl.estimators.linear_model import linear_model
-from hypdsl.estimators.ranks import rank_model
-from hypdsl.estimators.reml.model import reml_model
-from hypdsl.estimators.repeated_summaries import repeated_model
-from hypdsl.estimators.summaries import summary_model
+from hypdsl.models.external.model import external_model
+from hypdsl.models.linear_model import linear_model
+from hypdsl.models.ranks import rank_model
+from hypdsl.models.reml.model import reml_model
+from hypdsl.models.repeated_summaries import repeated_model
+from hypdsl.models.summaries import summary_model
 
 
 def fit(

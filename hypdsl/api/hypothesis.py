@@ -12,7 +12,7 @@ from hypdsl.core.errors import OptionError
 from hypdsl.core.numerics import Array
 from hypdsl.display import html, text, views
 from hypdsl.language import standalone
-from hypdsl.language.labelled import labelled
+from hypdsl.language.hypotheses.labelled import labelled
 
 
 class Hypothesis:

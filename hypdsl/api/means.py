@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from hypdsl.display import html, means, plots, text
-from hypdsl.records.means import MeansRecord
+from hypdsl.display import html, means_view, plots, text
+from hypdsl.records.means_table import MeansRecord
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,17 +36,17 @@ class Means:
 
     def to_latex(self) -> str:
         """The means as a LaTeX table, for the booktabs package."""
-        return means.as_latex(self._record)
+        return means_view.as_latex(self._record)
 
     def plot(self) -> Figure:
         """A matplotlib figure of the means, their intervals and their letters."""
         return plots.draw_means(self._record)
 
     def __repr__(self) -> str:
-        return text.render(means.view(self._record))
+        return text.render(means_view.view(self._record))
 
     def _repr_html_(self) -> str:
-        return html.render(means.view(self._record))
+        return html.render(means_view.view(self._record))
 
 
 def means_record(table: Means) -> MeansRecord:

@@ -13,18 +13,18 @@ from hypdsl.api.means import Means
 from hypdsl.api.planning import Level, Power, level_of, power_of
 from hypdsl.api.report import Report
 from hypdsl.api.result import Result
+from hypdsl.basis.basis import Basis
 from hypdsl.core.errors import OptionError, with_notes
 from hypdsl.core.wording import count, listing
-from hypdsl.estimators.fitted_model import FittedModel
 from hypdsl.inference.anova import run_anova
-from hypdsl.inference.means import run_means
+from hypdsl.inference.marginal_means import run_means
 from hypdsl.inference.multiplicity.family import run_lines
-from hypdsl.inference.planning.simulation import SIMULATIONS, Simulation
 from hypdsl.inference.run import run_test
 from hypdsl.inference.settings import CONFIDENCE, REPLICATES, Seed, Settings
-from hypdsl.language.labelled import LabelledHypothesis, on_space
-from hypdsl.language.means import read_means
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis, on_space
+from hypdsl.language.phrases.means_request import read_means
 from hypdsl.language.reading import read, read_one
+from hypdsl.planning.simulation import SIMULATIONS, Simulation
 
 
 class Model:
@@ -38,7 +38,7 @@ class Model:
       feed: casein, horsebean, linseed, meatmeal, soybean and sunflower
     """
 
-    def __init__(self, _record: FittedModel) -> None:
+    def __init__(self, _record: Basis) -> None:
         self._record = _record
 
     def hypothesis(self, text: str, *, values: Mapping[str, object] | None = None) -> Hypothesis:
@@ -267,7 +267,7 @@ class Model:
             return read_one(_text(hypothesis), self._record.space, _values(values))
 
 
-def fitted_model(model: Model) -> FittedModel:
+def fitted_model(model: Model) -> Basis:
     return model._record
 
 

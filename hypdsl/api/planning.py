@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from hypdsl.basis.basis import Basis
 from hypdsl.core.errors import LanguageError, OptionError, Span, with_notes
 from hypdsl.core.numerics import guarded
 from hypdsl.core.wording import listing, suggestion
 from hypdsl.display import html, planning, text
-from hypdsl.estimators.fitted_model import FittedModel
-from hypdsl.inference.planning.level import run_level
-from hypdsl.inference.planning.power import Request, run_power
-from hypdsl.inference.planning.simulation import Simulation
-from hypdsl.inference.planning.truth import by_ranks
 from hypdsl.inference.settings import Settings
-from hypdsl.language.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 from hypdsl.language.reading import Line, read
+from hypdsl.planning.level import run_level
+from hypdsl.planning.power import Request, run_power
+from hypdsl.planning.simulation import Simulation
+from hypdsl.planning.truth import by_ranks
 from hypdsl.records.planning import LevelRecord, PowerRecord
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ def planning_record(outcome: Power | Level) -> PowerRecord | LevelRecord:
 
 
 def power_of(
-    model: FittedModel,
+    model: Basis,
     lines: str | LabelledHypothesis,
     values: Mapping[str, object] | None,
     n: object,
@@ -135,7 +135,7 @@ def _as_lines(hypothesis: LabelledHypothesis, space: object) -> list[Line]:
 
 
 def level_of(
-    model: FittedModel,
+    model: Basis,
     null: str | LabelledHypothesis,
     values: Mapping[str, object] | None,
     simulation: Simulation,
@@ -154,7 +154,7 @@ def level_of(
         return Level(run_level(model, null, *_settings(options, []), simulation))
 
 
-def _to_be_fitted(model: FittedModel, options: Mapping[str, Any]) -> FittedModel:
+def _to_be_fitted(model: Basis, options: Mapping[str, Any]) -> Basis:
     with guarded():
         return by_ranks(model) if options.get("ranks") else model
 

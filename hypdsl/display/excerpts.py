@@ -9,7 +9,7 @@ import numpy as np
 
 from hypdsl.algebra.hypothesis import LinearHypothesis
 from hypdsl.core.numerics import Array, magnitude
-from hypdsl.language.labelled import Member
+from hypdsl.language.hypotheses.labelled import Member
 from hypdsl.records.details import Estimates, Scores
 from hypdsl.records.result import ResultRecord
 

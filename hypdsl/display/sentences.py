@@ -11,7 +11,7 @@ from hypdsl.core.wording import count
 from hypdsl.display import numbers, visits
 from hypdsl.display.document import clipped
 from hypdsl.inference.multiplicity.adjustments import ADJUSTMENTS
-from hypdsl.language.labelled import labelled
+from hypdsl.language.hypotheses.labelled import labelled
 from hypdsl.records.result import ReportRecord, ResultRecord
 
 _METHODS = {

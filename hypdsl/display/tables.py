@@ -14,9 +14,9 @@ from hypdsl.core.wording import count
 from hypdsl.display import numbers, sentences
 from hypdsl.display.document import Table, clipped, clipped_sum
 from hypdsl.display.excerpts import first_rows, quantity, shown_limits
-from hypdsl.language.labelled import labelled
-from hypdsl.language.printing import parameter_name, row_name
-from hypdsl.records.details import AnovaRow, EffectSize, Estimates, Means
+from hypdsl.language.hypotheses.labelled import labelled
+from hypdsl.language.hypotheses.printing import parameter_name, row_name
+from hypdsl.records.details import AnovaRow, CellMeans, EffectSize, Estimates
 from hypdsl.records.result import ResultRecord
 
 _ROWS = 10
@@ -86,7 +86,7 @@ def effect_sizes(sizes: Sequence[EffectSize], confidence: float) -> Table:
     return Table("", ("Measure", "Estimate", interval(confidence)), rows)
 
 
-def means(cells: Means, confidence: float) -> Table:
+def means(cells: CellMeans, confidence: float) -> Table:
     axes = (*cells.between, *cells.inner)
     size = cells.estimate.size
     values = [

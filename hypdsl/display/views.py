@@ -13,7 +13,7 @@ from hypdsl.core.wording import count
 from hypdsl.display import classical, plots, rankings, sentences, summary, tables, visits
 from hypdsl.display.document import Table, View, clipped, clipped_sum
 from hypdsl.display.excerpts import equations, is_comparison, is_written_out, name_of
-from hypdsl.language.labelled import labelled
+from hypdsl.language.hypotheses.labelled import labelled
 from hypdsl.records.result import ReportRecord, ResultRecord
 from hypdsl.records.sets import SetTests
 

@@ -11,7 +11,7 @@ from hypdsl.core.space import levels_at
 from hypdsl.core.wording import count
 from hypdsl.display import numbers
 from hypdsl.display.document import Table, View, clipped
-from hypdsl.estimators.reml.fit import Visits
+from hypdsl.models.reml.fit import Visits
 from hypdsl.records.result import ReportRecord, ResultRecord
 
 _VISITS, _GROUPS = 12, 24

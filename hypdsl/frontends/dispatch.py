@@ -21,7 +21,7 @@ from hypdsl.core.wording import listing, suggestion
 from hypdsl.data.io.source import STANDARD_INPUT, Source
 from hypdsl.data.tables.beside import with_matrices
 from hypdsl.data.tables.table import Table, as_table
-from hypdsl.display import json, means, planning
+from hypdsl.display import json, means_view, planning
 from hypdsl.frontends.arguments import Call
 from hypdsl.frontends.options import FILE, FIT, MAGICS, SHAPE, unquoted
 from hypdsl.frontends.summary_table import summary_model
@@ -40,7 +40,7 @@ def as_json(outcome: Outcome) -> str:
     if isinstance(outcome, Power | Level):
         return json.dumps(planning.as_json(planning_record(outcome)))
     return (
-        means.as_json(means_record(outcome))
+        means_view.as_json(means_record(outcome))
         if isinstance(outcome, Means)
         else json.render(record_of(outcome))
     )

@@ -4,23 +4,23 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from hypdsl.basis.basis import Basis
+from hypdsl.basis.influence import SubjectFit
 from hypdsl.core.errors import InferenceError, OptionError, with_notes
 from hypdsl.core.numerics import guarded
 from hypdsl.core.wording import choose, left_out
-from hypdsl.estimators.fitted_model import FittedModel
-from hypdsl.estimators.reml.fit import RemlFit
-from hypdsl.estimators.subject_fit import SubjectFit
 from hypdsl.inference.contrasts import anova_terms
 from hypdsl.inference.contrasts.influence import NoVariation
 from hypdsl.inference.multiplicity.adjustments import ADJUSTMENTS, adjust_family
 from hypdsl.inference.multiplicity.family import check_suited, run_possible
 from hypdsl.inference.settings import Settings
 from hypdsl.inference.statistics import f_test
-from hypdsl.language.effects import term_effect
+from hypdsl.language.phrases.effects import term_effect
+from hypdsl.models.reml.fit import RemlFit
 from hypdsl.records.result import ReportRecord
 
 
-def run_anova(model: FittedModel, kind: int, settings: Settings, adjust: str | None) -> ReportRecord:
+def run_anova(model: Basis, kind: int, settings: Settings, adjust: str | None) -> ReportRecord:
     adjust = "none" if adjust is None else choose(adjust, ADJUSTMENTS, "adjustment")
     with with_notes(model.notes), guarded():
         plan = _plan(model, kind)
@@ -47,7 +47,7 @@ def run_anova(model: FittedModel, kind: int, settings: Settings, adjust: str | N
     )
 
 
-def _plan(model: FittedModel, kind: int) -> anova_terms.Plan:
+def _plan(model: Basis, kind: int) -> anova_terms.Plan:
     if isinstance(model.fit, RemlFit):
         return anova_terms.plan(model.fit.design, model.fit.ordinary, kind)
     if model.design is not None and isinstance(model.fit, SubjectFit):

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from hypdsl.algebra.operators import picked_columns
+from hypdsl.basis.fit import Fit
+from hypdsl.basis.influence import SubjectFit
 from hypdsl.core.parameters import is_matrix
 from hypdsl.core.wording import MEASURE_LEVEL, count
-from hypdsl.estimators.covariances import pooled_sds, variables_of
-from hypdsl.estimators.fit import Fit
-from hypdsl.estimators.subject_fit import SubjectFit
 from hypdsl.inference.contrasts.contrast import KroneckerContrast
 from hypdsl.inference.outcome import Outcome
 from hypdsl.inference.problem import TestProblem
 from hypdsl.inference.registry import Procedure
 from hypdsl.inference.settings import Sampling, Settings
+from hypdsl.models.covariances import pooled_sds, variables_of
 
 MOST_STANDARDIZED = 20  # with more responses, skewed data make the standardized ATS reject too often
 _SPREADS_APART = 4

@@ -11,13 +11,13 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from hypdsl.basis.basis import Basis
+from hypdsl.basis.fit import Fit
+from hypdsl.basis.influence import SubjectFit
 from hypdsl.core.errors import HypdslError, OptionError
 from hypdsl.core.numerics import guarded
 from hypdsl.core.parameters import is_matrix
 from hypdsl.core.wording import choose, count, listing
-from hypdsl.estimators.fit import Fit
-from hypdsl.estimators.fitted_model import FittedModel
-from hypdsl.estimators.subject_fit import SubjectFit
 from hypdsl.inference.cautions import MOST_STANDARDIZED, crowding, smallest_group, spreads_apart
 from hypdsl.inference.problem import TestProblem, problem_of
 from hypdsl.inference.registry import METHODS, STATISTICS, Procedure, applicable, nearest_need
@@ -236,7 +236,7 @@ def choices(problem: TestProblem[Fit]) -> dict[str, tuple[str, ...]]:
     return allowed
 
 
-def shared_choices(model: FittedModel, results: Iterable[ResultRecord]) -> dict[str, tuple[str, ...]]:
+def shared_choices(model: Basis, results: Iterable[ResultRecord]) -> dict[str, tuple[str, ...]]:
     """The `choices` that apply to the hypotheses of all these results."""
     with guarded():
         first, *others = (

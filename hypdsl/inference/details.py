@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from hypdsl.algebra.operators import Identity
+from hypdsl.basis.fit import ErrorModel, Fit
+from hypdsl.basis.influence import SubjectFit
 from hypdsl.core.parameters import PARAMETERS, is_matrix
 from hypdsl.core.space import Space, cell_name, levels_at
-from hypdsl.estimators.fit import ErrorModel, Fit
-from hypdsl.estimators.reml.fit import RemlFit
-from hypdsl.estimators.subject_fit import SubjectFit
 from hypdsl.inference import effect_sizes, intervals
 from hypdsl.inference.contrasts.contrast import KroneckerContrast
 from hypdsl.inference.outcome import Outcome
 from hypdsl.inference.problem import TestProblem
 from hypdsl.inference.ranges import moved
-from hypdsl.records.details import Covariances, Means, ResultDetails
+from hypdsl.models.reml.fit import RemlFit
+from hypdsl.records.details import CellMeans, Covariances, ResultDetails
 
 _PLOTTED_CELLS = 400
 _PLOTTED_GROUPS = 6
@@ -50,7 +50,7 @@ def details_of(
     return ResultDetails(null=outcome.null, **parts | dict(outcome.details))
 
 
-def _means(fit: Fit, name: str, errors: ErrorModel, confidence: float) -> Means:
+def _means(fit: Fit, name: str, errors: ErrorModel, confidence: float) -> CellMeans:
     space = fit.space
     every_mean = KroneckerContrast(fit, Identity(fit.mean_rows), Identity(len(fit.scales)), np.zeros(()))
     value, _, _, lower, upper = (
@@ -62,7 +62,7 @@ def _means(fit: Fit, name: str, errors: ErrorModel, confidence: float) -> Means:
     if isinstance(fit, SubjectFit) and fit.observations is not None:
         data, cell = fit.observations, fit.groups.spread(fit.groups.cells)
     standing = space.covariates.standing if space.covariates else {}
-    return Means(
+    return CellMeans(
         name, space.between, space.inner, value, lower, upper, mean_noun(space), standing, data, cell
     )
 

@@ -15,15 +15,15 @@ from dataclasses import replace
 from math import copysign, isfinite, sqrt
 
 from hypdsl.algebra.hypothesis import Block
+from hypdsl.basis.fit import Fit
 from hypdsl.core.errors import OptionError
 from hypdsl.core.regions import Region
-from hypdsl.estimators.fit import Fit
 from hypdsl.inference.contrasts.contrast import departure
 from hypdsl.inference.outcome import Outcome
 from hypdsl.inference.problem import TestProblem
 from hypdsl.inference.registry import Procedure
 from hypdsl.inference.settings import Sampling
-from hypdsl.language.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 
 # What a one-sided test says of the size of an effect concerns the distance from a margin, and is left out.
 _KEPT = ("n_resamples", "seed", "mc_error", "at_floor", "approximate")

@@ -19,16 +19,16 @@ from functools import partial
 import numpy as np
 
 from hypdsl.algebra.hypothesis import Block
+from hypdsl.basis.fit import ErrorModel, Fit, Rows
 from hypdsl.core.numerics import Array, lengths, nonzero_or_one
-from hypdsl.estimators.fit import ErrorModel, Fit, Rows
 from hypdsl.inference.contrasts import estimability
 from hypdsl.inference.contrasts.contrast import contrast_on, departure
 from hypdsl.inference.intervals import critical_t, reached
 from hypdsl.inference.multiplicity.t_rows import stacked
 from hypdsl.inference.outcome import Outcome, Reach
 from hypdsl.inference.problem import TestProblem
-from hypdsl.language import printing
-from hypdsl.language.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses import printing
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 from hypdsl.records.details import Estimates
 
 

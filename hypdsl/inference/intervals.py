@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from hypdsl.basis.fit import ErrorModel, Fit
+from hypdsl.basis.influence import SubjectFit, satterthwaite
 from hypdsl.core.numerics import Array, lengths, magnitude, nonzero_or_one
-from hypdsl.estimators.fit import ErrorModel, Fit
-from hypdsl.estimators.subject_fit import SubjectFit, satterthwaite
 from hypdsl.inference.contrasts.contrast import (
     Contrast,
     KroneckerContrast,
@@ -21,7 +21,7 @@ from hypdsl.inference.contrasts.estimability import unknown
 from hypdsl.inference.contrasts.influence import reduced_residuals, reduced_sizes
 from hypdsl.inference.outcome import Reach
 from hypdsl.inference.ranges import moved, row_ranges
-from hypdsl.language.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 from hypdsl.records.details import Estimates
 
 

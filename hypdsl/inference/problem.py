@@ -9,13 +9,12 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from hypdsl.algebra.hypothesis import Block, merge
+from hypdsl.basis.basis import Basis
+from hypdsl.basis.fit import Fit
+from hypdsl.basis.influence import SubjectFit
 from hypdsl.core.errors import InferenceError, OptionError, pointing_at
 from hypdsl.core.numerics import Array, lengths, nonzero_or_one
 from hypdsl.core.wording import listing
-from hypdsl.estimators.covariances import check_correlations, pooled_sds, variables_of
-from hypdsl.estimators.fit import Fit
-from hypdsl.estimators.fitted_model import FittedModel
-from hypdsl.estimators.subject_fit import SubjectFit
 from hypdsl.inference.contrasts import estimability
 from hypdsl.inference.contrasts.contrast import Centred, Contrast, contrast_on
 from hypdsl.inference.contrasts.influence import InfluenceTerms, influence_terms, matter
@@ -23,7 +22,8 @@ from hypdsl.inference.contrasts.reduction import ReducedHypothesis, reduce_hypot
 from hypdsl.inference.contrasts.row_basis import WEIGHTED, Metric
 from hypdsl.inference.outcome import Observed
 from hypdsl.inference.relative_effects import check_possible
-from hypdsl.language.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis
+from hypdsl.models.covariances import check_correlations, pooled_sds, variables_of
 
 _Step = TypeVar("_Step")
 _Fit = TypeVar("_Fit", bound=Fit, covariant=True)
@@ -44,9 +44,7 @@ class TestProblem(Generic[_Fit]):
         What the steps so far have to tell the user.
     """
 
-    def __init__(
-        self, model: FittedModel, fit: _Fit, hypothesis: LabelledHypothesis, matrix: str | None
-    ) -> None:
+    def __init__(self, model: Basis, fit: _Fit, hypothesis: LabelledHypothesis, matrix: str | None) -> None:
         self.model, self.fit, self.hypothesis = model, fit, hypothesis
         self.matrix = matrix or "canonical"
         self.side = hypothesis.region.side
@@ -163,7 +161,7 @@ def _subjects_read(problem: SubjectProblem) -> int:
     return int(np.count_nonzero(matter(influence)))
 
 
-def problem_of(model: FittedModel, hypothesis: LabelledHypothesis, matrix: str | None) -> TestProblem[Fit]:
+def problem_of(model: Basis, hypothesis: LabelledHypothesis, matrix: str | None) -> TestProblem[Fit]:
     if model.coefficients and not hypothesis.space.has_means:
         model = model.coefficients
     problem = TestProblem(model, model.fit_of(hypothesis.parameter), hypothesis, matrix)

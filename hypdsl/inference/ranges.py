@@ -15,9 +15,9 @@ from scipy import special
 
 from hypdsl.algebra.hypothesis import Block
 from hypdsl.algebra.operators import SparseArray
+from hypdsl.basis.fit import Fit
 from hypdsl.core.numerics import RANK_TOLERANCE, Array
 from hypdsl.core.parameters import PARAMETERS
-from hypdsl.estimators.fit import Fit
 
 
 def row_ranges(fit: Fit, blocks: Sequence[Block]) -> tuple[Array, Array]:

@@ -12,10 +12,9 @@ from functools import partial
 from math import isfinite
 from typing import Any
 
+from hypdsl.basis.fit import ErrorModel
+from hypdsl.basis.influence import SubjectFit
 from hypdsl.core.parameters import is_matrix
-from hypdsl.estimators.fit import ErrorModel
-from hypdsl.estimators.reml.fit import RemlFit
-from hypdsl.estimators.subject_fit import SubjectFit
 from hypdsl.inference.contrasts.reduction import is_contrast
 from hypdsl.inference.contrasts.row_basis import Metric
 from hypdsl.inference.outcome import Outcome
@@ -35,6 +34,7 @@ from hypdsl.inference.statistics import (
     welch,
 )
 from hypdsl.inference.statistics.criteria import CRITERIA
+from hypdsl.models.reml.fit import RemlFit
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from math import exp, lgamma, log
 
 import numpy as np
 
+from hypdsl.basis.fit import Fit
 from hypdsl.core.errors import LanguageError
-from hypdsl.estimators.fit import Fit
 from hypdsl.inference.ranges import row_ranges
-from hypdsl.language.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 
 
 def check_possible(fit: Fit, hypothesis: LabelledHypothesis) -> None:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from hypdsl.basis.basis import Basis
+from hypdsl.basis.fit import Fit
 from hypdsl.core.errors import pointing_at, with_notes
 from hypdsl.core.numerics import guarded
-from hypdsl.estimators.fit import Fit
-from hypdsl.estimators.fitted_model import FittedModel
 from hypdsl.inference import equivalence, fieller
 from hypdsl.inference.cautions import cautions
 from hypdsl.inference.defaults import select
@@ -17,7 +17,7 @@ from hypdsl.inference.problem import TestProblem, problem_of
 from hypdsl.inference.registry import Procedure
 from hypdsl.inference.relative_effects import floor_notes
 from hypdsl.inference.settings import Sampling, Settings
-from hypdsl.language.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 from hypdsl.records.result import ResultRecord
 
 
@@ -30,7 +30,7 @@ class Tested:
     result: ResultRecord
 
 
-def run_test(model: FittedModel, hypothesis: LabelledHypothesis, settings: Settings) -> Tested:
+def run_test(model: Basis, hypothesis: LabelledHypothesis, settings: Settings) -> Tested:
     with with_notes(model.notes), guarded(), pointing_at(hypothesis.span):
         problem = problem_of(model, hypothesis, settings.matrix)
         procedure = select(problem, settings)

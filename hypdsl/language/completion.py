@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from hypdsl.core.space import Axis
-from hypdsl.language.names import factor_text, level_text
-from hypdsl.language.vocabulary import KEYWORDS, OPENINGS, PARAMETERS
+from hypdsl.language.naming.names import factor_text, level_text
+from hypdsl.language.parsing.vocabulary import KEYWORDS, OPENINGS, PARAMETERS
 
 Offers = Iterable[tuple[str, str]]  # each text with its kind
 

@@ -11,17 +11,17 @@ from hypdsl.core.errors import LanguageError, Span, pointing_at
 from hypdsl.core.numerics import guarded
 from hypdsl.core.parameters import Parameter
 from hypdsl.core.space import Space
-from hypdsl.language import families
-from hypdsl.language.axes import all_axes
-from hypdsl.language.cells import covariate_called
-from hypdsl.language.coefficients import coding_notes, space_of
-from hypdsl.language.indexing import symbol_of
-from hypdsl.language.labelled import LabelledHypothesis
-from hypdsl.language.phrases import term_of
-from hypdsl.language.scope import Scope
-from hypdsl.language.statements import Rows, rows_of, with_one_region
-from hypdsl.language.syntax import FAMILIES, SENTENCES, Node, lines_of
-from hypdsl.language.vocabulary import PROPERTIES
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis
+from hypdsl.language.naming.axes import all_axes
+from hypdsl.language.naming.cells import covariate_called
+from hypdsl.language.naming.coefficients import coding_notes, space_of
+from hypdsl.language.naming.indexing import symbol_of
+from hypdsl.language.naming.scope import Scope
+from hypdsl.language.parsing.syntax import FAMILIES, SENTENCES, Node, lines_of
+from hypdsl.language.parsing.vocabulary import PROPERTIES
+from hypdsl.language.phrases import families
+from hypdsl.language.phrases.parts import term_of
+from hypdsl.language.statements.equations import StatedRows, rows_of, with_one_region
 
 _PARAMETERS: dict[str, Parameter] = {"mu": "mu", "beta": "mu", "p": "p", "V": "V", "R": "R"}
 _PARAMETER = re.compile(r"(?<![^\W\d])(?:mu|μ|µ|beta|β|V|R)(?:\b|[_0-9₀-₉])")
@@ -139,7 +139,7 @@ def _scope(line: Node, space: Space, values: Mapping[str, object] | None) -> Sco
 
 
 def _joint(statements: Sequence[Node], scope: Scope, label: str, span: Span) -> LabelledHypothesis:
-    parts: list[Rows] = []
+    parts: list[StatedRows] = []
     rows = 0
     for statement in statements:
         for part in rows_of(statement, scope):

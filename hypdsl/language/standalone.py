@@ -13,14 +13,14 @@ from hypdsl.core.errors import LanguageError, OptionError, pointing_at
 from hypdsl.core.parameters import Parameter
 from hypdsl.core.space import Space
 from hypdsl.core.wording import count
-from hypdsl.language.arithmetic import Unsized, as_matrix
-from hypdsl.language.axes import numbered
-from hypdsl.language.expressions import evaluate
-from hypdsl.language.indexing import Item, items_of, symbol_of
-from hypdsl.language.labelled import LabelledHypothesis
+from hypdsl.language.expressions.arithmetic import Unsized, as_matrix
+from hypdsl.language.expressions.evaluation import evaluate
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis
+from hypdsl.language.naming.axes import numbered
+from hypdsl.language.naming.indexing import Item, items_of, symbol_of
+from hypdsl.language.naming.scope import Scope
+from hypdsl.language.parsing.syntax import SENTENCES, Node, lines_of
 from hypdsl.language.reading import only_line, read_lines
-from hypdsl.language.scope import Scope
-from hypdsl.language.syntax import SENTENCES, Node, lines_of
 
 _GIVE_GROUPS = "Give the number of groups: groups=3 or groups=(2, 3), in a cell --groups."
 # Whole parameter vectors, and the parameter that has as many entries for each group.

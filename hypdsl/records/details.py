@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from hypdsl.basis.fit import Residuals
 from hypdsl.core.numerics import Array
 from hypdsl.core.space import Axis
-from hypdsl.estimators.fit import Residuals
-from hypdsl.estimators.reml.fit import Visits
+from hypdsl.models.reml.fit import Visits
 from hypdsl.records.sets import SetTests
 from hypdsl.records.variables import Variables
 
@@ -92,7 +92,7 @@ class RepeatedTerm:
 
 
 @dataclass(frozen=True, eq=False)
-class Means:
+class CellMeans:
     """Cells × responses, NaN where a mean is not estimable; and the data, unless there are only summaries."""
 
     name: str
@@ -153,7 +153,7 @@ class ResultDetails:
     estimates: Callable[[], Estimates] | None = None
     table: Callable[[], Sequence[AnovaRow]] | None = None
     components: Callable[[], Sequence[AnovaRow]] | None = None
-    means: Callable[[], Means] | None = None
+    means: Callable[[], CellMeans] | None = None
     effect_sizes: Callable[[], Sequence[EffectSize]] | None = None
     residuals: Callable[[], Residuals] | None = None
     covariances: Callable[[], Covariances] | None = None

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from hypdsl.language.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 from hypdsl.records.details import AnovaRow, RepeatedTerm, ResultDetails
 from hypdsl.records.sets import SetTests
 

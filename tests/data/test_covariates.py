@@ -8,7 +8,7 @@ import pytest
 from hypdsl import datasets
 from hypdsl.core.errors import DataError
 from hypdsl.data.tables.preparing import prepare
-from hypdsl.estimators.design import Design
+from hypdsl.design.matrix import Design
 
 ANOREXIA = datasets.load("anorexia").assign(z=np.cos(np.arange(72.0)) + 3)
 

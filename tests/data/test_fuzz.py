@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from hypdsl.core.errors import HypdslError
 from hypdsl.data.tables.preparing import prepare, prepare_lsd
-from hypdsl.estimators.linear_model import linear_model
+from hypdsl.models.linear_model import linear_model
 
 DATA = {
     "y": np.array([3.0, 1, 4, 1, 5, 9, 2, np.nan]),

@@ -18,8 +18,8 @@ from hypdsl.api.model import fitted_model
 from hypdsl.frontends import arguments, dispatch
 from hypdsl.frontends.options import MAGICS
 from hypdsl.inference.settings import MATRICES
-from hypdsl.language.axes import all_axes
-from hypdsl.language.vocabulary import OPENINGS
+from hypdsl.language.naming.axes import all_axes
+from hypdsl.language.parsing.vocabulary import OPENINGS
 
 RNG = np.random.default_rng(0)
 CELLS = pd.MultiIndex.from_product(

@@ -25,9 +25,9 @@ from language.spaces import (
 from hypdsl.core.errors import HypdslError
 from hypdsl.core.regions import POINT
 from hypdsl.core.space import Space
+from hypdsl.language.parsing.vocabulary import KEYWORDS, OPENINGS, PARAMETERS, PROPERTIES
 from hypdsl.language.reading import read
 from hypdsl.language.standalone import parse, parse_lines
-from hypdsl.language.vocabulary import KEYWORDS, OPENINGS, PARAMETERS, PROPERTIES
 
 SPACES = st.sampled_from(
     [ONE_WAY, TWO_WAY, ONE_SAMPLE, MANOVA, REPEATED, CROSSED, ANCOVA, REPEATED_ANCOVA, ESTIMATOR, Space()]

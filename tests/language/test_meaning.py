@@ -25,11 +25,11 @@ from language.spaces import (
 from scipy import sparse
 
 from hypdsl.core.space import Axis, Space
-from hypdsl.language import vocabulary
-from hypdsl.language.effects import effect
-from hypdsl.language.functions import FUNCTIONS
-from hypdsl.language.properties import PROPERTIES
+from hypdsl.language.expressions.functions import FUNCTIONS
+from hypdsl.language.parsing import vocabulary
+from hypdsl.language.phrases.effects import effect
 from hypdsl.language.reading import read
+from hypdsl.language.statements.properties import PROPERTIES
 
 
 def P(n):

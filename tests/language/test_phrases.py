@@ -23,8 +23,8 @@ from language.spaces import (
 import hypdsl
 from hypdsl.api.model import fitted_model
 from hypdsl.core.space import Axis, Space
-from hypdsl.language.labelled import Member
-from hypdsl.language.means import read_means
+from hypdsl.language.hypotheses.labelled import Member
+from hypdsl.language.phrases.means_request import read_means
 from hypdsl.language.reading import read
 
 RNG = np.random.default_rng(0)

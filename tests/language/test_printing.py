@@ -23,8 +23,8 @@ from language.spaces import (
 
 from hypdsl import Hypothesis
 from hypdsl.core.space import Axis, Slope, Space
-from hypdsl.language.effects import effect
-from hypdsl.language.printing import equation_text, level_text, parameter_name
+from hypdsl.language.hypotheses.printing import equation_text, level_text, parameter_name
+from hypdsl.language.phrases.effects import effect
 from hypdsl.language.standalone import parse
 
 SUBJECTS = [

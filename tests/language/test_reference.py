@@ -9,7 +9,7 @@ from language.spaces import assert_same
 
 import hypdsl
 from hypdsl.api.hypothesis import linear_hypothesis
-from hypdsl.language.vocabulary import KEYWORDS
+from hypdsl.language.parsing.vocabulary import KEYWORDS
 
 PAGE = (Path(__file__).parents[2] / "docs" / "language.md").read_text(encoding="utf-8")
 CELLS = re.findall(r"```\n%%hypothesis (.+?) --data (\w+)(.*)\n([^`]+)```", PAGE)

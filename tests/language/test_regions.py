@@ -8,7 +8,7 @@ from language.spaces import ONE_SAMPLE, ONE_WAY, REPEATED, TWO_WAY, stating
 
 from hypdsl import HypdslError, parse
 from hypdsl.core.regions import Region
-from hypdsl.language.labelled import on_space
+from hypdsl.language.hypotheses.labelled import on_space
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from language.spaces import (
 from hypdsl.algebra.hypothesis import LinearHypothesis
 from hypdsl.core.errors import HypdslError
 from hypdsl.core.space import Axis, Space
-from hypdsl.language.labelled import on_space
+from hypdsl.language.hypotheses.labelled import on_space
 from hypdsl.language.standalone import parse, parse_lines
 
 

@@ -6,8 +6,8 @@ import pytest
 from scipy import integrate, stats
 
 import hypdsl
-from hypdsl.inference.planning import sizes
-from hypdsl.inference.planning.exact import chance_positive
+from hypdsl.planning import sizes
+from hypdsl.planning.exact import chance_positive
 
 PLAN = hypdsl.from_summary(20, [10, 12, 15], 6)
 

@@ -9,11 +9,11 @@ from scipy import stats
 import hypdsl
 from hypdsl.api.model import fitted_model
 from hypdsl.inference.defaults import choices
-from hypdsl.inference.planning import nulls
-from hypdsl.inference.planning.level import same_test
-from hypdsl.inference.planning.truth import for_level, population_of
 from hypdsl.inference.problem import problem_of
 from hypdsl.language.reading import read_one
+from hypdsl.planning import nulls
+from hypdsl.planning.level import same_test
+from hypdsl.planning.truth import for_level, population_of
 
 IRIS = hypdsl.fit("sepal_* + petal_* ~ species", hypdsl.datasets.load("iris"))
 

@@ -5,11 +5,11 @@ import pytest
 
 import hypdsl
 from hypdsl.api.model import fitted_model
-from hypdsl.inference.planning.simulation import PlannedTest
-from hypdsl.inference.planning.truth import population_of
 from hypdsl.inference.run import run_test
 from hypdsl.inference.settings import Sampling, Settings
 from hypdsl.language.reading import read_one
+from hypdsl.planning.simulation import PlannedTest
+from hypdsl.planning.truth import population_of
 
 ATS = [("ats", "wild"), ("ats", "box"), ("ats", "box-chi2")]
 WALD = [("wts", "asymptotic"), ("F", "welch")]

@@ -1,1 +1,1 @@
-"""Internal: from a table and a formula to a Sample."""
+"""Internal: from a table and a formula to a ModelFrame."""

@@ -13,10 +13,10 @@ from hypdsl.core.errors import DataError
 from hypdsl.core.numerics import Array
 from hypdsl.core.wording import count, listing
 from hypdsl.data.formula.parsing import quoted
-from hypdsl.data.sample import Factor
+from hypdsl.data.frame import Factor
 from hypdsl.data.tables.access import Table, ends
 from hypdsl.data.tables.levels import combinations
-from hypdsl.data.tables.reader import Rows
+from hypdsl.data.tables.reader import RowPlaces
 
 _WHO = (
     "subject|subj|sub|usubj|participant|person|patient|pat|individual|respondent|record|case|volunteer|"
@@ -39,7 +39,7 @@ def is_named_like_an_id(name: str) -> bool:
 
 
 def repeated_ids(
-    table: Table, taken: Collection[str], rows: Rows, factors: Iterable[Factor], fix: str
+    table: Table, taken: Collection[str], rows: RowPlaces, factors: Iterable[Factor], fix: str
 ) -> list[str]:
     """A note if a column is named like an id and most rows share their id. `fix` has {} for its name."""
     candidates = [name for name in table.annotations() if _ID.fullmatch(name)]

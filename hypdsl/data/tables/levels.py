@@ -18,8 +18,8 @@ from hypdsl.core.numerics import Array
 from hypdsl.core.space import Axis
 from hypdsl.core.wording import listing
 from hypdsl.data.formula.parsing import Formula
+from hypdsl.data.frame import Factor
 from hypdsl.data.labels import MISSING_MARKS, NUMBER, are_numbers, natural_order
-from hypdsl.data.sample import Factor
 
 _TOTAL = re.compile(r"(?:sub|grand)[ -]?total:?", re.IGNORECASE)
 

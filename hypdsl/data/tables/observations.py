@@ -20,10 +20,10 @@ from hypdsl.core.space import Axis
 from hypdsl.core.wording import count, listing
 from hypdsl.data.formula.parsing import Formula, parse
 from hypdsl.data.formula.variables import Variable
-from hypdsl.data.sample import Factor, Sample, Term
+from hypdsl.data.frame import Factor, ModelFrame, Term
 from hypdsl.data.tables import preparing, repeated, trials, wide
+from hypdsl.data.tables.arrangement import Arrangement
 from hypdsl.data.tables.identities import Identities, identify
-from hypdsl.data.tables.layout import Layout
 from hypdsl.data.tables.levels import Levels
 from hypdsl.data.tables.reader import Pending, Reader, Values
 from hypdsl.data.tables.responses import Responses
@@ -36,7 +36,7 @@ class Observations:
 
     Attributes
     ----------
-    sample
+    frame
         A row for each value. Its last factors are `inner`, and its terms are those of the whole model.
     subject, visit : values
         Numbers from 0. Visits are the cells of `inner`, with the last axis fastest.
@@ -46,7 +46,7 @@ class Observations:
         The names of the covariates that are made from within factors alone, such as I(day).
     """
 
-    sample: Sample
+    frame: ModelFrame
     within: tuple[Axis, ...]
     response: Axis | None
     subject: Array
@@ -66,23 +66,23 @@ def prepare_observations(
     within: str | Sequence[str] | None = None,
     aggregate: str | None = None,
 ) -> Observations:
-    parsed, layout = parse(formula), Layout.of(subject, within, aggregate)
-    variables = preparing.model_of(parsed, layout)[0]
+    parsed, arrangement = parse(formula), Arrangement.of(subject, within, aggregate)
+    variables = preparing.model_of(parsed, arrangement)[0]
     reader = Reader(as_table(data))
     notes, used = reader.notes, {name for each in variables for name in each.columns}
     if subject is not None:
-        reader.carry(subject, used.difference(layout.within))
-    responses, table = _with_gaps(parsed, reader, {*used, *layout.within, *filter(None, [subject])})
+        reader.carry(subject, used.difference(arrangement.within))
+    responses, table = _with_gaps(parsed, reader, {*used, *arrangement.within, *filter(None, [subject])})
     pending = {each: reader.variable(each) for each in variables}
     ids = None if subject is None else reader.levels(subject)
-    is_long = layout.is_long(reader.table, ids, responses.names)
-    times = {name: preparing.within_levels(name, parsed, reader) for name in layout.within if is_long}
+    is_long = arrangement.is_long(reader.table, ids, responses.names)
+    times = {name: preparing.within_levels(name, parsed, reader) for name in arrangement.within if is_long}
     usable = np.arange(reader.size)[reader.complete_rows()]
     if subject is not None and ids is not None and not is_long and not aggregate:
         repeated.check_one_row_each(subject, ids[usable])
 
-    if layout.within and not is_long:
-        grid = wide.arrange(responses, layout.within, parsed, notes)
+    if arrangement.within and not is_long:
+        grid = wide.arrange(responses, arrangement.within, parsed, notes)
     else:
         grid = wide.Grid(slice(None), (), responses.axis("response") if len(responses.names) > 1 else None)
     table = table[:, grid.order]
@@ -94,25 +94,25 @@ def prepare_observations(
         crossed = [levels[rows].factor(name, limits.LEVELS, notes) for name, levels in times.items()]
         within_axes, response = (*(factor.axis for factor in crossed), *grid.within), grid.response
         if response is not None:
-            names = {*layout.within, *(each.name for each in variables)}
+            names = {*arrangement.within, *(each.name for each in variables)}
             response = replace(response, name=preparing.axis_name(names, notes))
         axes = within_axes if response is None else (*within_axes, response)
         visit = _visits(axes, crossed, columns)
         terms = {each.name: read(rows) for each, read in pending.items()}
         subjects = identify(reader, rows, ids, visit, axes, terms, trials=bool(aggregate))
     slots = subjects.codes * prod(map(len, axes)) + visit
-    values, kept = trials.combine(table[rows, columns][:, None], slots, layout, responses.title, notes)
+    values, kept = trials.combine(table[rows, columns][:, None], slots, arrangement, responses.title, notes)
     if aggregate:
         _check_one_value_a_visit(terms, slots, subjects)
 
-    schedule = [each.name for each in variables if _is_made_from(each, layout.within)]
+    schedule = [each.name for each in variables if _is_made_from(each, arrangement.within)]
     varying = _varying({name: each for name, each in terms.items() if name not in schedule}, subjects, notes)
     factors, covariates = _right_side(pending, rows[kept], subjects.codes[kept], varying, notes)
     with pointing_at(parsed.terms.span):
         limits.CELLS.check(prod(map(len, [*axes, *(each.axis for each in factors.values())])), "The design")
     levels = np.unravel_index(visit[kept], list(map(len, axes)))
     model_terms = _model_terms(parsed, [axis.name for axis in axes], notes)
-    sample = Sample(
+    frame = ModelFrame(
         formula,
         values,
         responses.title,
@@ -125,7 +125,7 @@ def prepare_observations(
         recipes={name: reader.recipes[name] for name in covariates if name in reader.recipes},
     )
     return Observations(
-        sample,
+        frame,
         within_axes,
         response,
         subjects.codes[kept],

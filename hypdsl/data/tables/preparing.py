@@ -1,4 +1,4 @@
-"""From a formula and a table to a Sample.
+"""From a formula and a table to a ModelFrame.
 
 The order of the steps matters. Every column in use is read first, which shows the incomplete rows. Then the
 rows are arranged by subject, which may drop more. Only then are the terms computed, so that a transform such
@@ -22,11 +22,11 @@ from hypdsl.core.space import Axis
 from hypdsl.data.formula.parsing import Formula, parse, quoted
 from hypdsl.data.formula.terms import Terms
 from hypdsl.data.formula.variables import Variable
-from hypdsl.data.sample import Factor, Sample, Term
+from hypdsl.data.frame import Factor, ModelFrame, Term
 from hypdsl.data.tables import doubts, dropouts, repeated, trials, wide
-from hypdsl.data.tables.layout import Layout
+from hypdsl.data.tables.arrangement import Arrangement
 from hypdsl.data.tables.levels import Levels, in_written_order
-from hypdsl.data.tables.reader import Pending, Reader, Rows, Values
+from hypdsl.data.tables.reader import Pending, Reader, RowPlaces, Values
 from hypdsl.data.tables.responses import Responses
 from hypdsl.data.tables.table import Table, as_table
 
@@ -41,18 +41,18 @@ def prepare(
     aggregate: str | None = None,
     *,
     ordinal: bool = False,
-) -> Sample:
+) -> ModelFrame:
     """The sample for `fit`. If it is `ordinal`, responses may also be ordered levels, which count from 1."""
-    parsed, layout = parse(formula), Layout.of(subject, within, aggregate)
-    variables, terms = model_of(parsed, layout)
+    parsed, arrangement = parse(formula), Arrangement.of(subject, within, aggregate)
+    variables, terms = model_of(parsed, arrangement)
     reader = Reader(as_table(data), ordinal=ordinal)
-    if subject is not None and (layout.within or layout.aggregate):
-        reader.carry(subject, _columns(variables).difference(layout.within))
-    taken = {*_columns(variables), *layout.within, *filter(None, [subject])}
+    if subject is not None and (arrangement.within or arrangement.aggregate):
+        reader.carry(subject, _columns(variables).difference(arrangement.within))
+    taken = {*_columns(variables), *arrangement.within, *filter(None, [subject])}
     responses = Responses(parsed, reader, taken, checked=True)
     has_gaps = reader.has_gaps  # so far, only the responses have been read
     pending = {each: reader.variable(each) for each in variables}
-    subjects = _by_subject(parsed, layout, reader, responses, pending, has_gaps)
+    subjects = _by_subject(parsed, arrangement, reader, responses, pending, has_gaps)
     rows, response = subjects.rows, subjects.response
 
     factors, covariates = right_side(pending, rows, reader.notes)
@@ -62,8 +62,10 @@ def prepare(
         fix = "name it with the subject option, and what tells its rows apart with the within option."
         reader.notes += doubts.repeated_ids(reader.table, taken, rows, factors.values(), fix)
     if response is not None:
-        response = replace(response, name=axis_name({*factors, *covariates, *layout.within}, reader.notes))
-    return Sample(
+        response = replace(
+            response, name=axis_name({*factors, *covariates, *arrangement.within}, reader.notes)
+        )
+    return ModelFrame(
         formula,
         subjects.values,
         responses.title,
@@ -89,7 +91,7 @@ class _Subjects:
     values : subjects × cells of `within` and `response`
     """
 
-    rows: Rows
+    rows: RowPlaces
     values: Array
     within: tuple[Axis, ...]
     response: Axis | None
@@ -97,7 +99,7 @@ class _Subjects:
 
 def _by_subject(
     formula: Formula,
-    layout: Layout,
+    arrangement: Arrangement,
     reader: Reader,
     responses: Responses,
     pending: Mapping[Variable, Pending],
@@ -105,39 +107,39 @@ def _by_subject(
 ) -> _Subjects:
     """`has_gaps` is whether some response is missing."""
     notes = reader.notes
-    ids = None if layout.subject is None else reader.levels(layout.subject)
-    is_long = layout.is_long(reader.table, ids, responses.names)
-    times = {name: within_levels(name, formula, reader) for name in layout.within if is_long}
+    ids = None if arrangement.subject is None else reader.levels(arrangement.subject)
+    is_long = arrangement.is_long(reader.table, ids, responses.names)
+    times = {name: within_levels(name, formula, reader) for name in arrangement.within if is_long}
     rows = used = reader.complete_rows()
     crossed = [levels[rows].factor(name, limits.CELLS, notes) for name, levels in times.items()]
     within = tuple(factor.axis for factor in crossed)
     response = responses.axis("response") if len(responses.names) > 1 else None
 
-    if ids is not None and (is_long or layout.aggregate):
+    if ids is not None and (is_long or arrangement.aggregate):
         between = {each.name: read(rows) for each, read in pending.items()}
         with with_notes(notes):
             used, slots, has_dropouts = repeated.arrange(
-                reader, rows, ids, crossed, between, trials=bool(layout.aggregate)
+                reader, rows, ids, crossed, between, trials=bool(arrangement.aggregate)
             )
-        values, first = trials.combine(responses.at(used), slots, layout, responses.title, notes)
+        values, first = trials.combine(responses.at(used), slots, arrangement, responses.title, notes)
         rows = used[first[:: prod(map(len, within))]]
         values = values.reshape(len(rows), -1)
     else:
         if ids is not None:
-            repeated.check_one_row_each(str(layout.subject), ids[rows])
-        values, has_dropouts = responses.at(rows), has_gaps and bool(layout.within)
-    if layout.within and not is_long:
-        grid = wide.arrange(responses, layout.within, formula, notes)
+            repeated.check_one_row_each(str(arrangement.subject), ids[rows])
+        values, has_dropouts = responses.at(rows), has_gaps and bool(arrangement.within)
+    if arrangement.within and not is_long:
+        grid = wide.arrange(responses, arrangement.within, formula, notes)
         values, within, response = values[:, grid.order], grid.within, grid.response
 
     if has_dropouts:
         notes += dropouts.uneven(np.arange(reader.size) if ids is None else ids.codes, _groups(pending), used)
-        if layout.within and response is None and reader.scale is None:
+        if arrangement.within and response is None and reader.scale is None:
             notes.append(dropouts.KEEP_THEM)
     return _Subjects(rows, values, within, response)
 
 
-def model_of(formula: Formula, layout: Layout) -> tuple[list[Variable], tuple[Term, ...]]:
+def model_of(formula: Formula, arrangement: Arrangement) -> tuple[list[Variable], tuple[Term, ...]]:
     """The variables and the terms of the right side, without the within factors."""
     if formula.bar:
         raise DataError(
@@ -146,14 +148,14 @@ def model_of(formula: Formula, layout: Layout) -> tuple[list[Variable], tuple[Te
             "subject and within options.",
             formula.bar,
         )
-    variables = [each for each in formula.variables if each.source or each.name not in layout.within]
-    terms = terms_of(formula.terms, formula.terms.intercept is not False, layout.within)
+    variables = [each for each in formula.variables if each.source or each.name not in arrangement.within]
+    terms = terms_of(formula.terms, formula.terms.intercept is not False, arrangement.within)
     if not terms:
         raise DataError("The model has no terms.", "For a single group, write ~ 1.", formula.terms.span)
     for each in variables:
-        if layout.subject in each.columns:
+        if arrangement.subject in each.columns:
             raise DataError(
-                f"{layout.subject} is the subject, so it cannot be a term.", "Remove it here.", each.span
+                f"{arrangement.subject} is the subject, so it cannot be a term.", "Remove it here.", each.span
             )
     return variables, terms
 
@@ -164,7 +166,7 @@ def _groups(pending: Mapping[Variable, Pending]) -> dict[str, Levels]:
     return {name: values for name, values in columns.items() if isinstance(values, Levels)}
 
 
-def prepare_lsd(formula: str, data: object, *, search: bool = False) -> Sample:
+def prepare_lsd(formula: str, data: object, *, search: bool = False) -> ModelFrame:
     """The sample for the LSD test, whose responses are never copied if they are plain numbers.
 
     Nor are they read here, unless they are to be searched for missing values.
@@ -179,7 +181,7 @@ def prepare_lsd(formula: str, data: object, *, search: bool = False) -> Sample:
     return _lsd_sample(parsed, table, search)
 
 
-def _lsd_sample(parsed: Formula, table: Table, search: bool) -> Sample:
+def _lsd_sample(parsed: Formula, table: Table, search: bool) -> ModelFrame:
     terms, nuisance = _tested_and_nuisance(parsed)
     reader = Reader(table)
     responses = Responses(parsed, reader, _columns(parsed.variables), checked=False)
@@ -191,7 +193,7 @@ def _lsd_sample(parsed: Formula, table: Table, search: bool) -> Sample:
     fix = "add C({}) after the |, or average its rows."
     reader.notes += doubts.repeated_ids(reader.table, _columns(parsed.variables), rows, factors.values(), fix)
     matrix = responses.untouched()
-    return Sample(
+    return ModelFrame(
         parsed.text,
         responses.at(rows) if matrix is None else matrix,
         responses.title,
@@ -249,7 +251,7 @@ def within_levels(name: str, formula: Formula, reader: Reader) -> Levels:
 
 
 def right_side(
-    pending: Mapping[Variable, Pending], rows: Rows, notes: list[str]
+    pending: Mapping[Variable, Pending], rows: RowPlaces, notes: list[str]
 ) -> tuple[dict[str, Factor], dict[str, Array]]:
     chosen: dict[str, tuple[Variable, Values]] = {}
     # C(g, levels=...) sets the order wherever else g is named.

@@ -24,10 +24,10 @@ from hypdsl.data.tables.levels import Levels
 from hypdsl.data.tables.ordinal import Scale
 from hypdsl.data.tables.sparse import SparseBlock
 
-Rows = Array | slice  # places in the table; a slice is all of them
+RowPlaces = Array | slice  # places in the table; a slice is all of them
 Values = Array | Levels
 # A transform such as center(x) must see only the rows that are kept, and those are known last.
-Pending = Callable[[Rows], Values]
+Pending = Callable[[RowPlaces], Values]
 _BLOCK = 2**20  # entries that are searched at a time
 
 
@@ -198,7 +198,7 @@ class Reader:
             return pd.Categorical.from_codes(values.codes, pd.Index(values.labels), values.ranked)
         return values == 1 if column.kind == "booleans" else values
 
-    def _transformed(self, variable: Variable, arguments: Sequence[Any], rows: Rows) -> Values:
+    def _transformed(self, variable: Variable, arguments: Sequence[Any], rows: RowPlaces) -> Values:
         places = np.arange(self.size)[rows]
         given = [pd.Series(each[places]) if np.ndim(each) else each for each in arguments]
         with pointing_at(variable.span):
@@ -244,7 +244,7 @@ class Reader:
             self._gaps.append(gaps)
             self._gappy.update(dict.fromkeys(names))
 
-    def complete_rows(self) -> Rows:
+    def complete_rows(self) -> RowPlaces:
         """The rows that have a value in every column that was read."""
         self.notes += self.table.notes  # it may have matched rows meanwhile
         if not self.size:

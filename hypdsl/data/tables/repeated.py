@@ -13,9 +13,9 @@ from hypdsl.core.errors import DataError
 from hypdsl.core.numerics import Array
 from hypdsl.core.space import cell_name
 from hypdsl.core.wording import count, listing
-from hypdsl.data.sample import Factor
+from hypdsl.data.frame import Factor
 from hypdsl.data.tables.levels import Levels, combinations
-from hypdsl.data.tables.reader import Reader, Rows, Values
+from hypdsl.data.tables.reader import Reader, RowPlaces, Values
 from hypdsl.data.tables.table import Table
 
 _AVERAGE_THEM = 'If they are trials or replicates, average them with aggregate="mean" (--aggregate mean).'
@@ -32,7 +32,7 @@ def check_one_row_each(subject: str, ids: Levels) -> None:
 
 def arrange(
     reader: Reader,
-    rows: Rows,
+    rows: RowPlaces,
     everyone: Levels,
     within: Sequence[Factor],
     between: Mapping[str, Values],

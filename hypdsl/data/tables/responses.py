@@ -21,7 +21,7 @@ from hypdsl.data.tables import doubts
 from hypdsl.data.tables.access import Block, columns_at
 from hypdsl.data.tables.columns import Column
 from hypdsl.data.tables.levels import Levels
-from hypdsl.data.tables.reader import Pending, Reader, Rows, block_names
+from hypdsl.data.tables.reader import Pending, Reader, RowPlaces, block_names
 from hypdsl.data.tables.sparse import SparseBlock
 
 _FEW = 1_000  # more names than this are made only when they are asked for
@@ -146,7 +146,7 @@ class Responses:
         part = self._parts[0][0]
         return part if len(self._parts) == 1 and not callable(part) else None
 
-    def at(self, rows: Rows) -> Array:
+    def at(self, rows: RowPlaces) -> Array:
         """A new array of floats."""
         blocks = []
         for part, span in self._parts:

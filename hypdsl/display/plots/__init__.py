@@ -9,8 +9,8 @@ from hypdsl.core.errors import OptionError
 from hypdsl.core.wording import listing, suggestion
 from hypdsl.display.document import Picture
 from hypdsl.display.excerpts import is_comparison
-from hypdsl.language.labelled import LabelledHypothesis
-from hypdsl.records.means import MeansRecord
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis
+from hypdsl.records.means_table import MeansRecord
 from hypdsl.records.result import ResultRecord
 
 if TYPE_CHECKING:

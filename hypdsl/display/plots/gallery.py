@@ -6,14 +6,23 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hypdsl.display.plots import forest, heatmaps, marginal, means, rankings, residuals, scores, statistics
+from hypdsl.display.plots import (
+    cell_means,
+    forest,
+    heatmaps,
+    marginal,
+    rankings,
+    residuals,
+    scores,
+    statistics,
+)
 from hypdsl.display.plots.canvas import Canvas, style
-from hypdsl.records.means import MeansRecord
+from hypdsl.records.means_table import MeansRecord
 from hypdsl.records.result import ResultRecord
 
 _DRAW: dict[str, Callable[[Sequence[ResultRecord]], Canvas]] = {
-    "means": means.means,
-    "profile": means.profile,
+    "means": cell_means.means,
+    "profile": cell_means.profile,
     "estimates": forest.forest,
     "residuals": residuals.residuals,
     "null": statistics.null,

@@ -14,8 +14,8 @@ from hypdsl.core.numerics import Array
 from hypdsl.display.excerpts import first_rows
 from hypdsl.display.plots import canvas as c
 from hypdsl.display.sentences import weighs_rows
-from hypdsl.language.labelled import LabelledHypothesis
-from hypdsl.language.printing import parameter_name
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.printing import parameter_name
 from hypdsl.records.result import ResultRecord
 
 # Opaque, so that the numbers in the cells have the same contrast on any page.

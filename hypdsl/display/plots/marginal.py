@@ -8,9 +8,9 @@ import numpy as np
 
 from hypdsl.core.space import Axis
 from hypdsl.display.plots import canvas as c
-from hypdsl.display.plots.means import drawing_order
+from hypdsl.display.plots.cell_means import drawing_order
 from hypdsl.display.tables import interval
-from hypdsl.records.means import MeansRecord
+from hypdsl.records.means_table import MeansRecord
 
 _PLACES = 40
 

@@ -6,11 +6,11 @@ from typing import Any
 
 from hypdsl.api.means import Means, means_record
 from hypdsl.core.wording import count
-from hypdsl.display import means
+from hypdsl.display import means_view
 from hypdsl.display.document import View
 from hypdsl.frontends import dispatch
 from hypdsl.frontends.notebook.control_state import Choice, ControlState
-from hypdsl.records.means import MeansRecord
+from hypdsl.records.means_table import MeansRecord
 
 _CONFIDENCES = (0.9, 0.95, 0.99)
 
@@ -38,7 +38,7 @@ class MeansState(ControlState):
         return means_record(self.outcome)
 
     def _view(self) -> View:
-        return means.view(self._record)
+        return means_view.view(self._record)
 
     def _meaning(self) -> tuple[object, ...]:
         return self.call.get("of"), self._record.confidence

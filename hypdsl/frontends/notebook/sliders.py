@@ -17,7 +17,7 @@ from hypdsl.frontends import dispatch
 from hypdsl.frontends.arguments import Call, Given
 from hypdsl.frontends.notebook.control_state import Choice, ControlState
 from hypdsl.frontends.notebook.controls import Panel
-from hypdsl.inference.planning.sizes import in_proportion
+from hypdsl.planning.sizes import in_proportion
 from hypdsl.records.planning import PowerRecord
 
 _ALPHAS = (0.001, 0.0025, 0.005, 0.01, 0.02, 0.025, 0.05, 0.1, 0.2)

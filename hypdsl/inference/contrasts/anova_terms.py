@@ -9,19 +9,19 @@ from math import prod
 from hypdsl.algebra.centring import equality
 from hypdsl.algebra.kronecker import kron
 from hypdsl.algebra.operators import Identity, Ones
+from hypdsl.basis.influence import SubjectFit
 from hypdsl.core import limits
 from hypdsl.core.errors import OptionError
 from hypdsl.core.numerics import Array, magnitude
 from hypdsl.core.space import Axis
 from hypdsl.core.wording import left_out
-from hypdsl.data.sample import Term
-from hypdsl.estimators.design import Design
-from hypdsl.estimators.subject_fit import SubjectFit
-from hypdsl.estimators.term_rows import Adjusted, contains, in_sequence, over_nested_levels, unweighted_rows
+from hypdsl.data.frame import Term
+from hypdsl.design.matrix import Design
+from hypdsl.design.term_rows import Adjusted, contains, in_sequence, over_nested_levels, unweighted_rows
 from hypdsl.inference.contrasts import estimability
 from hypdsl.inference.contrasts.contrast import from_centred
-from hypdsl.language.effects import effect
-from hypdsl.language.labelled import LabelledHypothesis, from_block
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis, from_block
+from hypdsl.language.phrases.effects import effect
 
 
 @dataclass
@@ -38,7 +38,7 @@ def plan(design: Design, fit: SubjectFit, kind: int) -> Plan:
         tests.notes.append(
             "A term that was written after an interaction that contains it was moved before that."
         )
-    if kind == 3 and any(len(term) > 1 and set(term) & set(design.sample.covariates) for term in terms):
+    if kind == 3 and any(len(term) > 1 and set(term) & set(design.frame.covariates) for term in terms):
         tests.notes.append("A term that interacts with a covariate is tested at the mean of that covariate.")
     limits.FAMILY.check(len(terms) * 2 ** len(space.within), "The analysis of variance")
     adjusted = None if kind == 3 else Adjusted(design, fit.groups)
@@ -106,7 +106,7 @@ def plan(design: Design, fit: SubjectFit, kind: int) -> Plan:
 
 def _is_plain_effect(design: Design, term: Term) -> bool:
     """Whether the language's `no effect of` says the same."""
-    factors = [name for name in term if name in design.sample.factors]
+    factors = [name for name in term if name in design.frame.factors]
     effects = [e for e in design.effects if e.term == term]
     whole = all(len(e.factors) == len(factors) for e in effects)
     return whole and (len(factors) == len(term) or design.recentring is None)

@@ -10,9 +10,10 @@ import numpy as np
 from hypdsl.algebra.hypothesis import Block
 from hypdsl.algebra.kronecker import kron, split
 from hypdsl.algebra.operators import Dense, Operator
+from hypdsl.basis.fit import Fit, Rows
 from hypdsl.core import limits
 from hypdsl.core.numerics import Array, row_sums
-from hypdsl.estimators.fit import Fit, Recentring, Rows
+from hypdsl.design.recentring import Recentring
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ import numpy as np
 
 from hypdsl.algebra.hypothesis import Block
 from hypdsl.algebra.rows import compact_root
+from hypdsl.basis.fit import Fit
 from hypdsl.core.errors import InferenceError
 from hypdsl.core.numerics import Array, lengths, magnitude, nonzero_or_one, without_noise
 from hypdsl.core.space import cell_name
 from hypdsl.core.wording import listing
-from hypdsl.estimators.fit import Fit
 from hypdsl.inference.contrasts.contrast import Contrast, KroneckerContrast, from_centred, padded
 
 _TOLERANCE = 1e-8

@@ -19,11 +19,11 @@ from functools import cached_property
 import numpy as np
 
 from hypdsl.algebra.operators import Operator
+from hypdsl.basis.influence import SubjectFit
 from hypdsl.core import limits
 from hypdsl.core.errors import InferenceError
 from hypdsl.core.numerics import Array, lengths, magnitude, nonzero_or_one
 from hypdsl.core.parameters import is_matrix
-from hypdsl.estimators.subject_fit import SubjectFit
 from hypdsl.inference.contrasts.reduction import ReducedHypothesis
 
 _PIECE = 2**19  # entries of residuals that are made at a time

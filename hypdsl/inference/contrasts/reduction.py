@@ -23,9 +23,9 @@ from scipy import linalg
 
 from hypdsl.algebra.operators import Dense, Operator, from_sparse, selection
 from hypdsl.algebra.rows import has_solution
+from hypdsl.basis.fit import Layout
 from hypdsl.core.errors import InferenceError, LanguageError
 from hypdsl.core.numerics import RANK_TOLERANCE, Array, column_space, lengths, nonzero_or_one, unit_columns
-from hypdsl.estimators.fit import Layout
 from hypdsl.inference.contrasts.contrast import Contrast, GeneralContrast, departure, padded
 from hypdsl.inference.contrasts.row_basis import (
     WEIGHTED,

@@ -22,10 +22,10 @@ import numpy as np
 from hypdsl.core.errors import DataError, InferenceError
 from hypdsl.core.numerics import Array, added_space, column_space, guarded, spans_constant, unit_columns
 from hypdsl.core.wording import count, listing
-from hypdsl.data.sample import Sample, Term
+from hypdsl.data.frame import ModelFrame, Term
 from hypdsl.data.tables.preparing import prepare_lsd
 from hypdsl.data.tables.table import as_table
-from hypdsl.estimators.design import Design
+from hypdsl.design.matrix import Design
 from hypdsl.inference.lsd.blocks import Responses
 
 
@@ -44,7 +44,7 @@ class LsdModel:
         Of each column of R with `tested`: signed if that has one column, else the multiple correlation.
     """
 
-    sample: Sample
+    frame: ModelFrame
     names: Sequence[str]
     responses: Responses
     tested: Array
@@ -71,31 +71,31 @@ class LsdModel:
 
     def null_text(self, responses: int) -> str:
         """`no effect of g on 40 responses, given age`."""
-        given = [term for term in self.sample.nuisance if term]
+        given = [term for term in self.frame.nuisance if term]
         return f"{self._claim} on {count(responses, 'response')}" + (
             f", given {_named(given)}" if given else ""
         )
 
     @cached_property
     def _claim(self) -> str:
-        if not any(self.sample.terms):
+        if not any(self.frame.terms):
             return "mean zero"
         nuisance = self.responses.nuisance
         tests_the_level = spans_constant(np.hstack([nuisance, self.tested])) and not spans_constant(nuisance)
-        return f"{'mean zero and ' if tests_the_level else ''}no effect of {_named(self.sample.terms)}"
+        return f"{'mean zero and ' if tests_the_level else ''}no effect of {_named(self.frame.terms)}"
 
     @cached_property
     def coefficient(self) -> tuple[str, float] | None:
         """If a single coefficient is tested: what it is, and its value for the response `tested`."""
-        sample, terms = self.sample, self.sample.terms
+        frame, terms = self.frame, self.frame.terms
         if self.tested.shape[1] > 1 or len(terms) > 1 or len(terms[0]) > 1:
             return None
         if not terms[0]:
             meaning, column = "mean", np.ones(len(self.tested))
-        elif (name := terms[0][0]) in sample.covariates and sample.covariates[name].shape[1] == 1:
-            meaning, column = f"slope on {name}", sample.covariates[name][:, 0]
-        elif name in sample.factors and len(levels := sample.factors[name].axis.levels) == 2:
-            meaning, column = f"{levels[1]} − {levels[0]}", sample.factors[name].codes
+        elif (name := terms[0][0]) in frame.covariates and frame.covariates[name].shape[1] == 1:
+            meaning, column = f"slope on {name}", frame.covariates[name][:, 0]
+        elif name in frame.factors and len(levels := frame.factors[name].axis.levels) == 2:
+            meaning, column = f"{levels[1]} − {levels[0]}", frame.factors[name].codes
         else:
             return None
         return meaning, 1 / float(self.tested[:, 0] @ self.responses.freed(column))
@@ -117,12 +117,12 @@ def lsd_model(formula: str, data: Any) -> LsdModel:
     return model
 
 
-def _model(sample: Sample) -> LsdModel:
-    nuisance = column_space(unit_columns(Design(sample, sample.nuisance).matrix()))
-    tested = added_space(Design(sample, [*sample.nuisance, *sample.terms]).matrix(), nuisance)
+def _model(frame: ModelFrame) -> LsdModel:
+    nuisance = column_space(unit_columns(Design(frame, frame.nuisance).matrix()))
+    tested = added_space(Design(frame, [*frame.nuisance, *frame.terms]).matrix(), nuisance)
     if not tested.size:
         raise InferenceError(
-            f"There is nothing to test: {_named(sample.terms)} is constant, or follows from the nuisance "
+            f"There is nothing to test: {_named(frame.terms)} is constant, or follows from the nuisance "
             "terms.",
             "Remove the nuisance term that holds it.",
         )
@@ -132,9 +132,9 @@ def _model(sample: Sample) -> LsdModel:
             f"the terms use up all {count(len(nuisance), 'subject')}.",
             "Leave out a term, or add subjects.",
         )
-    names = sample.response.levels if sample.response else (sample.response_name,)
-    responses = Responses(sample.responses, sample.rows, nuisance)
-    return LsdModel(sample, names, responses, tested, *responses.spreads_and_correlations(tested))
+    names = frame.response.levels if frame.response else (frame.response_name,)
+    responses = Responses(frame.responses, frame.rows, nuisance)
+    return LsdModel(frame, names, responses, tested, *responses.spreads_and_correlations(tested))
 
 
 def _named(terms: Sequence[Term]) -> str:

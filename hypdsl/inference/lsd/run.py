@@ -9,7 +9,7 @@ import numpy as np
 
 from hypdsl.core.numerics import Array, guarded
 from hypdsl.core.wording import choose, count, listing
-from hypdsl.data.sample import Sample
+from hypdsl.data.frame import ModelFrame
 from hypdsl.inference.cautions import unused_sampling
 from hypdsl.inference.lsd import variables
 from hypdsl.inference.lsd.model import LsdModel
@@ -51,7 +51,7 @@ class LsdSettings:
 
 
 def run_lsd(model: LsdModel, settings: LsdSettings) -> ResultRecord:
-    sample, responses = model.sample, model.responses
+    frame, responses = model.frame, model.responses
     weights = weights_of(model, settings.weights, settings.n_scores)
     with guarded():
         anchored = responses.times(weights)
@@ -63,8 +63,8 @@ def run_lsd(model: LsdModel, settings: LsdSettings) -> ResultRecord:
             responses.nuisance[order], model.tested[order], scores[order], settings.statistic, permutations
         )
         raw = anchored + responses.anchor(weights)
-        adjusted = scores + raw.mean(0) if () in sample.nuisance else scores
-        notes = [*sample.notes, *notes_on_spreads(model, settings.rule)]
+        adjusted = scores + raw.mean(0) if () in frame.nuisance else scores
+        notes = [*frame.notes, *notes_on_spreads(model, settings.rule)]
         if settings.rule in ("variance", "ss") and variables.cancel(model, weights[:, 0]):
             notes.append(
                 "The variables move in both directions, so their effects cancel in the score, and this test "
@@ -76,11 +76,11 @@ def run_lsd(model: LsdModel, settings: LsdSettings) -> ResultRecord:
     summary = Scores(
         settings.rule,
         model.names,
-        sample.labels,
+        frame.labels,
         weights,
         raw,
         adjusted,
-        *_first_tested(sample),
+        *_first_tested(frame),
         model.most_scores,
     )
     return outcome.as_result(
@@ -90,7 +90,7 @@ def run_lsd(model: LsdModel, settings: LsdSettings) -> ResultRecord:
         hypothesis=text,
         n=len(scores),
         label=text,
-        model=sample.formula,
+        model=frame.formula,
         details=ResultDetails(outcome.null, scores=summary, variables=variables.VariableTests.of(model)),
     )
 
@@ -116,11 +116,11 @@ def _are_uneven(spreads: Array) -> bool:
     return bool(spreads.max() / _UNEVEN >= np.partition(spreads, quartile)[quartile])
 
 
-def _first_tested(sample: Sample) -> tuple[str, Array | None, Sequence[str] | None]:
+def _first_tested(frame: ModelFrame) -> tuple[str, Array | None, Sequence[str] | None]:
     """The name, the values and the levels of the variable that the scores are plotted against."""
-    name = next((name for term in sample.terms for name in term), None)
+    name = next((name for term in frame.terms for name in term), None)
     if name is None:
         return "intercept", None, None
-    if name in sample.factors:
-        return name, sample.factors[name].codes, sample.factors[name].axis.levels
-    return name, sample.covariates[name][:, 0], None
+    if name in frame.factors:
+        return name, frame.factors[name].codes, frame.factors[name].axis.levels
+    return name, frame.covariates[name][:, 0], None

@@ -45,7 +45,7 @@ _LEVEL = 0.05
 
 def run_sets(model: LsdModel, sets: Sets, settings: LsdSettings, adjust: str) -> ReportRecord:
     adjust = choose(adjust, SET_ADJUSTMENTS, "adjustment for sets")
-    with with_notes(model.sample.notes), guarded():
+    with with_notes(model.frame.notes), guarded():
         members = membership(sets, model.names)
         limits.WORKING_ENTRIES.check(
             len(model.tested) * len(members.names) * settings.n_scores, "The table of subjects by sets"
@@ -74,7 +74,7 @@ def run_sets(model: LsdModel, sets: Sets, settings: LsdSettings, adjust: str) ->
         settings.rule,
         permuted.count if permuted else None,
     )
-    notes = [*model.sample.notes, *members.notes, *notes_on_spreads(model, settings.rule)]
+    notes = [*model.frame.notes, *members.notes, *notes_on_spreads(model, settings.rule)]
     notes += _cautions(tests, permuted, statistic, settings, adjust)
     if permuted is None:
         notes += unused_sampling(settings.sampling)
@@ -82,7 +82,7 @@ def run_sets(model: LsdModel, sets: Sets, settings: LsdSettings, adjust: str) ->
         "statistic_name": settings.statistic,
         "method": settings.method,
         "n": len(model.tested),
-        "model": model.sample.formula,
+        "model": model.frame.formula,
         "adjust": adjust,
     }
     if permuted and settings.method == "permutation":
@@ -91,7 +91,7 @@ def run_sets(model: LsdModel, sets: Sets, settings: LsdSettings, adjust: str) ->
         shared["approximate"] = not statistic.is_exact
     return ReportRecord(
         results=OnDemand(len(tests.names), partial(_result, model, tests, members, shared)),
-        model=model.sample.formula,
+        model=model.frame.formula,
         notes=tuple(notes),
         adjust=adjust,
         sets=tests,

@@ -26,7 +26,7 @@ from hypdsl.core.numerics import (
     nonzero_or_one,
 )
 from hypdsl.core.wording import count, listing
-from hypdsl.estimators.labels import is_labelled
+from hypdsl.data.indexes import is_labelled
 from hypdsl.inference.lsd.blocks import Responses
 from hypdsl.inference.lsd.model import LsdModel
 

@@ -6,14 +6,14 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+from hypdsl.basis.basis import Basis
 from hypdsl.core.errors import InferenceError, OptionError, parts_of
 from hypdsl.core.wording import choose, left_out
-from hypdsl.estimators.fitted_model import FittedModel
 from hypdsl.inference.contrasts.estimability import NotEstimable
 from hypdsl.inference.multiplicity.adjustments import ADJUSTMENTS, adjust_family
 from hypdsl.inference.run import Tested, run_test
 from hypdsl.inference.settings import Settings
-from hypdsl.language.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 from hypdsl.language.reading import Line
 from hypdsl.records.result import ReportRecord
 
@@ -24,9 +24,7 @@ _SUITED = {"pairwise": "tukey", "control": "dunnett", "consecutive": "max-t"}
 Family = tuple[int, str] | None
 
 
-def run_lines(
-    model: FittedModel, lines: Sequence[Line], settings: Settings, adjust: str | None
-) -> ReportRecord:
+def run_lines(model: Basis, lines: Sequence[Line], settings: Settings, adjust: str | None) -> ReportRecord:
     """A result for each hypothesis. Without `adjust`, each family gets Holm's adjustment on its own."""
     name, families = families_of(lines, adjust)
     sizes: Counter[Family] = Counter(filter(None, families.values()))
@@ -112,7 +110,7 @@ def check_suited(name: str, hypotheses: Sequence[LabelledHypothesis]) -> None:
 
 
 def run_possible(
-    model: FittedModel,
+    model: Basis,
     members: Sequence[tuple[str, LabelledHypothesis]],
     settings: Settings,
     excused: type[InferenceError],

@@ -10,15 +10,15 @@ import numpy as np
 
 from hypdsl.algebra.hypothesis import Block
 from hypdsl.algebra.operators import from_sparse
+from hypdsl.basis.fit import ErrorModel
 from hypdsl.core import limits
 from hypdsl.core.numerics import Array, lengths
-from hypdsl.estimators.fit import ErrorModel
 from hypdsl.inference.contrasts.contrast import Contrast, GeneralContrast, departure
 from hypdsl.inference.contrasts.estimability import unknown
 from hypdsl.inference.contrasts.reduction import within_model
 from hypdsl.inference.multiplicity import maximum
 from hypdsl.inference.problem import TestProblem
-from hypdsl.language.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 
 
 def stacked(parts: Sequence[Contrast]) -> GeneralContrast:

@@ -24,10 +24,10 @@ import numpy as np
 
 from hypdsl.algebra.operators import SparseArray
 from hypdsl.core.numerics import EPSILON, Array, magnitude, nonzero_or_one
-from hypdsl.estimators.covariances import variables_of
 from hypdsl.inference.contrasts.reduction import ReducedHypothesis, reduce_hypothesis
 from hypdsl.inference.problem import SubjectProblem
 from hypdsl.inference.resampling.covariance_null import CovarianceNull
+from hypdsl.models.covariances import variables_of
 
 # Without a bound on s₀/ŝ, a small sample could never show that a variance is below the null's.
 _MOST_INFLATED = 10.0
@@ -75,7 +75,7 @@ class CovarianceAts:
         return int(len(self.between) * self.rows[0].shape[0])
 
     def moments(self, residuals: Array) -> Moments:
-        """From variables × replicates × subjects. The scores are those of `estimators.covariances`."""
+        """From variables × replicates × subjects. The scores are those of `models.covariances`."""
         null, thetas, scores = self.null, [], []
         for run, rows, inflation in zip(null.runs, self.rows, null.inflation, strict=True):
             values, n = residuals[..., run], run.stop - run.start

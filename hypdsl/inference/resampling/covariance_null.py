@@ -9,10 +9,10 @@ import numpy as np
 
 from hypdsl.algebra.operators import SparseArray
 from hypdsl.core.numerics import CANCELLATION, Array, nonzero_or_one, without_noise
-from hypdsl.estimators.covariances import variables_of
 from hypdsl.inference.contrasts.contrast import KroneckerContrast
 from hypdsl.inference.problem import SubjectProblem
 from hypdsl.inference.ranges import variance_signs
+from hypdsl.models.covariances import variables_of
 
 _SINGULAR = 1e-9  # the least eigenvalue of a correlation matrix that counts as positive
 _RAISED = np.geomspace(

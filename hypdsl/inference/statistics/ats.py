@@ -24,9 +24,9 @@ from typing import Any
 
 import numpy as np
 
+from hypdsl.basis.fit import Fit
+from hypdsl.basis.influence import SubjectFit
 from hypdsl.core.numerics import Array, magnitude
-from hypdsl.estimators.fit import Fit
-from hypdsl.estimators.subject_fit import SubjectFit
 from hypdsl.inference.distributions import chi2_tail, f_tail, mixture_tail
 from hypdsl.inference.outcome import Observed, Outcome
 from hypdsl.inference.problem import SubjectProblem, TestProblem

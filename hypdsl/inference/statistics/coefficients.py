@@ -12,8 +12,8 @@ from __future__ import annotations
 
 from functools import partial
 
+from hypdsl.basis.fit import CoefficientFit
 from hypdsl.core.numerics import Array
-from hypdsl.estimators.fit import CoefficientFit
 from hypdsl.inference.distributions import chi2_tail, f_tail
 from hypdsl.inference.outcome import Outcome
 from hypdsl.inference.problem import TestProblem

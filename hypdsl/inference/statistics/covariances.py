@@ -31,7 +31,7 @@ from hypdsl.inference.resampling.engine import Resampled, Scheme, resample
 from hypdsl.inference.resampling.null_data import NullData, null_data
 from hypdsl.inference.settings import Sampling
 from hypdsl.inference.statistics import ats
-from hypdsl.language.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 
 UNATTAINABLE = "No positive definite matrix was found that satisfies the hypothesis"
 _DEGENERATE = 1e12  # an ATS beyond this has been divided by rounding error

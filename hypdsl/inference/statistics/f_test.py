@@ -16,10 +16,10 @@ import numpy as np
 from scipy.linalg import null_space
 
 from hypdsl.algebra.rows import gram_schmidt, tidy_row
+from hypdsl.basis.influence import Pooled, SubjectFit
 from hypdsl.core import limits
 from hypdsl.core.numerics import Array, lengths, without_noise
 from hypdsl.core.wording import MEASURE_LEVEL
-from hypdsl.estimators.subject_fit import Pooled, SubjectFit
 from hypdsl.inference.contrasts.contrast import contrast_on, departure
 from hypdsl.inference.contrasts.influence import constant_response
 from hypdsl.inference.contrasts.reduction import is_contrast, within_model
@@ -28,7 +28,7 @@ from hypdsl.inference.outcome import Observed, Outcome
 from hypdsl.inference.problem import SubjectProblem
 from hypdsl.inference.resampling import permutation
 from hypdsl.inference.settings import Sampling
-from hypdsl.language.printing import equation_text
+from hypdsl.language.hypotheses.printing import equation_text
 from hypdsl.records.details import AnovaRow
 
 _UNEQUAL_SIZES = 1.5

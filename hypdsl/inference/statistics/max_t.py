@@ -18,10 +18,10 @@ from typing import Any
 
 import numpy as np
 
+from hypdsl.basis.fit import ErrorModel
+from hypdsl.basis.influence import SubjectFit
 from hypdsl.core import limits
 from hypdsl.core.numerics import Array, lengths
-from hypdsl.estimators.fit import ErrorModel
-from hypdsl.estimators.subject_fit import SubjectFit
 from hypdsl.inference.contrasts.influence import constant_response
 from hypdsl.inference.multiplicity import joint_wild, maximum
 from hypdsl.inference.multiplicity.t_rows import oriented, single_rows, stacked, studentized

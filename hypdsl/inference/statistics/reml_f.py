@@ -25,11 +25,11 @@ import numpy as np
 
 from hypdsl.core.errors import InferenceError
 from hypdsl.core.numerics import Array
-from hypdsl.estimators.reml.fit import RemlFit
 from hypdsl.inference.distributions import f_tail
 from hypdsl.inference.outcome import Outcome
 from hypdsl.inference.problem import TestProblem
 from hypdsl.inference.settings import Sampling
+from hypdsl.models.reml.fit import RemlFit
 
 _EXACT = 1e-7  # how nearly A₁ and A₂ must have the ratio of an exact test
 _LARGEST_SCALE = 1.1  # λ has a pole at m = 2, near which it would inflate F

@@ -7,7 +7,7 @@ import pytest
 
 import hypdsl
 from hypdsl.frontends.options import MAGICS
-from hypdsl.language.vocabulary import KEYWORDS
+from hypdsl.language.parsing.vocabulary import KEYWORDS
 
 CHICKS = "%%hypothesis weight ~ feed --data chickwts{}\nmu1 = mu3 = mu5; mu2 = mu4"
 WIDGET = "application/vnd.jupyter.widget-view+json"

@@ -1,0 +1,1 @@
+"""Internal: what every model gives to inference, planning and display."""

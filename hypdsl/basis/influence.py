@@ -1,0 +1,216 @@
+"""A fit that knows its subjects: how θ̂ depends on each of them, and their residuals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hypdsl.algebra.operators import Columns
+from hypdsl.basis.fit import ErrorModel, Fit, Layout, Residuals, Rows
+from hypdsl.core import limits
+from hypdsl.core.numerics import Array, lengths, nonzero_or_one, unit_columns
+from hypdsl.core.space import cell_name
+from hypdsl.design.groups import Groups
+
+_SORT_KEYS = 4
+_PIECE = 2**17  # entries of residuals that are made at a time
+
+
+def cell_layout(groups: Groups, count: int) -> Layout:
+    """One free mean for each of `count` cells."""
+    limits.COEFFICIENTS.check(count, "The model with every interaction")
+    every = np.eye(count)
+    return Layout(
+        every[:, groups.cells] / np.sqrt(groups.sizes), np.ones(count), np.delete(every, groups.cells, 1)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Subjects:
+    """An orthonormal basis of the design, subjects × coordinates, kept as group means and deviations.
+
+    Attributes
+    ----------
+    by_group : groups × coordinates, or None
+        The basis's group means. None for plain groups, where it is 1/√n in each.
+    deviations : subjects × sloped columns, or None
+        The design's columns that involve a covariate, centred in each group.
+    by_deviation : sloped columns × coordinates, or None
+        What turns them into the rest of the basis.
+    summarized : groups, or None
+        If each "subject" stands for a whole group, the degrees of freedom of that group.
+    """
+
+    groups: Groups
+    by_group: Array | None = None
+    deviations: Array | None = None
+    by_deviation: Array | None = None
+    summarized: Array | None = None
+
+    @property
+    def plain(self) -> bool:
+        return self.by_group is None
+
+    def along(self, directions: Array) -> Array:
+        """How much each subject contributes to these combinations of the coordinates."""
+        limits.WORKING_ENTRIES.check(
+            len(self.groups.member) * len(directions), "The table of subjects by rows"
+        )
+        if self.by_group is None:
+            return self.groups.spread(directions.T / np.sqrt(self.groups.sizes)[:, None])
+        total = self.groups.spread(self.by_group @ directions.T)
+        if self.deviations is not None:
+            total += self.deviations @ (self.by_deviation @ directions.T)
+        return total
+
+    def basis(self) -> Array:
+        return self.along(np.eye(len(self.groups.sizes) if self.by_group is None else self.by_group.shape[1]))
+
+    @cached_property
+    def one_minus_leverage(self) -> Array:
+        """1 less each subject's leverage."""
+        if self.summarized is not None:
+            return np.ones(len(self.summarized))
+        if self.plain:
+            return self.groups.spread(1 - 1 / self.groups.sizes)
+        basis = self.basis()
+        left = 1 - np.einsum("ij,ij->i", basis, basis)
+        return np.where(left > 1e-10, left, 0.0)
+
+    @cached_property
+    def hc2_factor(self) -> Array:
+        """The HC2 factor of each residual; 0 for a subject that the model fits exactly."""
+        return np.asarray((self.one_minus_leverage > 0) / np.sqrt(np.maximum(self.one_minus_leverage, 1e-10)))
+
+    @cached_property
+    def df(self) -> Array:
+        """The residual degrees of freedom of each group."""
+        if self.summarized is not None:
+            return self.summarized
+        return (
+            self.groups.sizes - 1.0
+            if self.plain
+            else np.bincount(self.groups.member, self.one_minus_leverage)
+        )
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """The error term of the model with equal variances, for one response."""
+
+    sd: float
+    df: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SubjectFit(Fit):
+    """An estimate that is a sum over independent subjects, each with a residual for each column of θ.
+
+    The covariance of L θ̂ is the classical one if errors are "pooled". Otherwise it is the sandwich with
+    HC2 weights (MacKinnon and White 1985), which for plain groups is Σ L Sᵢ Lᵀ / nᵢ, with Satterthwaite's
+    (1946) degrees of freedom over the groups.
+
+    Attributes
+    ----------
+    residuals
+        From some columns of θ to subjects × those columns.
+    pooled
+        The error term, if there is one response.
+    observations : subjects × responses, or None
+    """
+
+    subjects: Subjects
+    residuals: Callable[[Columns], Array]
+    pooled: Pooled | None = None
+    observations: Array | None = None
+
+    def cov_root(self, rows: Rows, errors: ErrorModel) -> Array:
+        if errors != "pooled":
+            return self.influence(rows).T
+        directions = rows.entries @ self.layout.cov_root
+        if self.pooled:
+            return np.asarray(directions[:, 0] * self.pooled.sd)
+        units = nonzero_or_one(self.scales[rows.used])
+        error_root = np.linalg.qr(self.residuals(rows.used) / units, mode="r") * units
+        return np.asarray(
+            (error_root @ directions).reshape(len(directions), -1) / self.subjects.df.sum() ** 0.5
+        )
+
+    def df(self, rows: Rows, errors: ErrorModel) -> Array:
+        if errors == "pooled":
+            return np.full(len(rows.entries), self.pooled.df if self.pooled else self.subjects.df.sum())
+        terms = unit_columns(self.influence(rows))
+        return satterthwaite(self.subjects.groups.sums(terms**2), self.subjects.df)[1]
+
+    def influence(self, rows: Rows) -> Array:
+        """Each subject's term of L θ̂ − L θ, with its HC2 weight: subjects × rows of L."""
+        directions = rows.entries @ self.layout.cov_root
+        residuals = self.residuals(rows.used) * self.subjects.hc2_factor[:, None]
+        if len(rows.used) == 1:
+            return np.asarray(self.subjects.along(directions[:, 0]) * residuals)
+        if self.subjects.plain:
+            limits.WORKING_ENTRIES.check(len(residuals) * len(directions), "The table of subjects by rows")
+            terms = np.empty((len(residuals), len(directions)))
+            for group, members in enumerate(self.subjects.groups.members()):
+                terms[members] = residuals[members] @ directions[:, :, group].T / len(members) ** 0.5
+            return terms
+        limits.WORKING_ENTRIES.check(len(residuals) * directions[0].size, "The table of subjects by rows")
+        terms = residuals[:, :, None] * self.subjects.basis()[:, None]
+        return np.asarray(terms.reshape(len(terms), -1) @ directions.reshape(len(directions), -1).T)
+
+    @property
+    def cell_sizes(self) -> Array:
+        sizes = np.zeros(self.space.cells, int)
+        sizes[self.groups.cells] = self.groups.sizes
+        return np.broadcast_to(sizes[:, None], (len(sizes), self.space.responses))
+
+    def fitted_and_residuals(self) -> Residuals:
+        assert self.observations is not None
+        residuals = self.residuals(slice(None))
+        return Residuals(self.observations - residuals, residuals)
+
+    def error_sizes(self, columns: Array) -> Array:
+        pieces = np.array_split(columns, 1 + len(columns) * len(self.groups.member) // _PIECE)
+        return np.concatenate([lengths(self.residuals(piece), 0) for piece in pieces])
+
+    @property
+    def groups(self) -> Groups:
+        """With their true sizes, even if each is known by a summary alone."""
+        groups, summarized = self.subjects.groups, self.subjects.summarized
+        return groups if summarized is None else replace(groups, sizes=summarized + 1)
+
+    def group_name(self, group: int) -> str:
+        """`the group feed=casein`."""
+        between, cell = self.space.between, int(self.subjects.groups.cells[group])
+        return f"the group {cell_name(between, cell)}" if between else "the sample"
+
+    @cached_property
+    def order(self) -> Array:
+        """The subjects by group, sorted by the data alone: a seed then ignores row order and level names."""
+        groups, data = self.subjects.groups, self.observations
+        if data is None:
+            return np.arange(len(groups.member))
+        ranks = np.unique(data[:, 0], return_inverse=True)[1]
+        keys = [groups.spread(np.bincount(groups.member, ranks**power)) for power in (1.0, 2.0)]
+        keys += [groups.member, *data[:, :_SORT_KEYS].T]
+        if data.shape[1] > _SORT_KEYS:
+            keys.append((data - data.min(0)) @ np.sqrt(np.arange(2.0, data.shape[1] + 2)))
+        if self.subjects.deviations is not None:
+            keys.extend(self.subjects.deviations.T)
+        return np.lexsort(keys[::-1])
+
+
+def columns_of(matrix: Array, columns: Columns) -> Array:
+    return matrix[:, columns]
+
+
+def satterthwaite(variances: Iterable[Array], dfs: Array) -> tuple[Array, Array]:
+    """The root of the groups' variances added up, and its degrees of freedom, (Σ vᵢ)² / Σ(vᵢ² / dfᵢ)."""
+    total = spread = np.zeros(())
+    for variance, df in zip(variances, dfs, strict=True):
+        total = total + variance
+        spread = spread + variance**2 / max(df, 1)
+    return np.sqrt(total), np.divide(total**2, spread, out=np.full(total.shape, np.inf), where=spread > 0)

@@ -1,0 +1,65 @@
+"""The model frame: what a formula takes from a table, cleaned, with one row for each subject."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from hypdsl.core.numerics import Array
+from hypdsl.core.parameters import Parameter
+from hypdsl.core.space import Axis
+from hypdsl.data.formula.recipes import Recipe
+
+Term = tuple[str, ...]  # names of factors and covariates, as written; () is the intercept
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A between factor. Every level is in use."""
+
+    axis: Axis
+    codes: Array
+
+
+@dataclass(frozen=True, eq=False)
+class ModelFrame:
+    """What a formula takes from a table.
+
+    Attributes
+    ----------
+    responses : subjects × cells of `within` and `response`, the last fastest
+        For `fit`, finite floats in an array of its own. For the LSD test any real dtype, and possibly the
+        caller's array, memory map or sparse matrix, which is only sliced, and checked as it is read.
+    response
+        The axis of several responses that are not a within factor.
+    factors, covariates
+        By name, in the written order. A covariate is subjects × columns, transformed: "log(x)", "bs(x, 3)".
+    terms
+        The intercept and then the written terms, without the within factors.
+    nuisance
+        For the LSD test, the terms after the |, with the intercept if it is one.
+    rows, labels : subjects
+        For the LSD test, the rows of `responses` in use (None for all), and the table's label for each.
+    recipes
+        Of the covariates that `at` can move.
+    location
+        "p" if only the order of the responses counts.
+    """
+
+    formula: str
+    responses: Array
+    response_name: str
+    within: tuple[Axis, ...]
+    response: Axis | None
+    factors: Mapping[str, Factor]
+    covariates: Mapping[str, Array]
+    terms: tuple[Term, ...]
+    notes: tuple[str, ...]
+    nuisance: tuple[Term, ...] = ()
+    rows: Array | None = None
+    labels: pd.Index[Any] | None = None
+    recipes: Mapping[str, Recipe] = field(default_factory=dict)
+    location: Parameter = "mu"

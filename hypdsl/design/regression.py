@@ -1,0 +1,69 @@
+"""The decomposition of a design matrix, from which least squares follows for any response."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hypdsl.core import limits
+from hypdsl.core.numerics import CANCELLATION, RANK_TOLERANCE, Array, magnitude
+from hypdsl.design.groups import Groups
+from hypdsl.design.matrix import Design
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """X as its group means and its deviations from them, so the SVD has a row for a group, not a subject."""
+
+    by_group: Array
+    sloped: Array  # the columns that involve a covariate
+    deviations: Array  # of these columns
+    turn: Array  # an orthonormal basis of the deviations
+    left: Array
+    coordinates: Array  # X in the basis of the layout
+    inverse: Array  # the coefficients for each coordinate
+    null: Array
+    length: Array
+
+    @classmethod
+    def of(cls, design: Design, groups: Groups) -> Regression:
+        space = design.space
+        limits.DESIGN_ENTRIES.check(space.slope_starts[-1] * design.size, "The design")
+        by_group, sloped = np.empty((len(groups.cells), design.size)), np.zeros(design.size, bool)
+        for effect in design.effects:
+            by_group[:, effect.columns] = design.on_grid(effect, space.between)[groups.cells]
+            sloped[effect.columns] = bool(effect.monomial)
+        limits.WORKING_ENTRIES.check(design.n * int(sloped.sum()), "The design matrix")
+        parts = [np.zeros((design.n, 0))]
+        for effect in design.effects:
+            if effect.monomial:
+                values = design.values(effect.monomial)[:, None]
+                means = groups.means(values)
+                part = values - groups.spread(means)
+                parts.append(part * groups.spread(by_group[:, effect.columns]) if effect.factors else part)
+                by_group[:, effect.columns] *= means
+        deviations = np.hstack(parts)
+        turn, triangle = np.linalg.qr(deviations)
+        small = np.vstack([np.sqrt(groups.sizes)[:, None] * by_group, np.zeros((len(triangle), design.size))])
+        small[len(by_group) :, sloped] = triangle
+
+        # The columns are of size 1 by construction, so a far shorter one is rounding error.
+        length = np.linalg.norm(small, axis=0)
+        small[:, length < CANCELLATION] = 0
+        length = np.where(length < CANCELLATION, 1.0, length)
+        left, singular, right = np.linalg.svd(small / length, full_matrices=len(small) < design.size)
+        rank = np.count_nonzero(singular > RANK_TOLERANCE * singular.max(initial=0))
+        left, directions = left[:, :rank], right.T / length[:, None]
+        inverse, null = directions[:, :rank] / singular[:rank], directions[:, rank:]
+        return cls(by_group, sloped, deviations, turn, left, left.T @ small, inverse, null, length)
+
+    def solve(self, groups: Groups, means: Array, deviations: Array) -> Array:
+        """The coefficients for data with these group means. Their deviations become the residuals."""
+        fitted = self.left.T @ np.vstack([np.sqrt(groups.sizes)[:, None] * means, self.turn.T @ deviations])
+        coefficients = self.inverse @ fitted
+        deviations -= self.deviations @ coefficients[self.sloped]
+        deviations += groups.spread(means - self.by_group @ coefficients)
+        size = magnitude(fitted, 0) / len(deviations) ** 0.5
+        deviations[:, magnitude(deviations, 0) < CANCELLATION * size] = 0
+        return np.asarray(coefficients)

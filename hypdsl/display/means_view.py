@@ -1,0 +1,115 @@
+"""A table of means, as a view, as LaTeX and as JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+from hypdsl.core.wording import count, listing
+from hypdsl.display import json, latex, numbers, plots, sentences, tables
+from hypdsl.display.document import Table, View, clipped
+from hypdsl.records.means_table import MeansRecord
+
+_ROWS = 120
+_ERRORS = {
+    "pooled": "standard errors from the pooled variance",
+    "separate": "standard errors from each group's own variance",
+    "kenward-roger": "standard errors and df by Kenward and Roger",
+    "satterthwaite": "df by Satterthwaite",
+}
+
+
+def view(means: MeansRecord) -> View:
+    size = len(means.letters)
+    shown = table(means, _ROWS)
+    if size > _ROWS:
+        shown = replace(shown, footer=f"… and {count(size - _ROWS, 'more mean')}. {shown.footer}")
+    return View(
+        heading(means),
+        lines=sentences.joined(_setting(means), standing(means)),
+        notes=means.notes,
+        plot=partial(plots.picture_of_means, means),
+        tables=[shown],
+    )
+
+
+def as_latex(means: MeansRecord) -> str:
+    whole = table(means, len(means.letters))
+    remarks = [heading(means), ", ".join(_setting(means)), *standing(means), whole.footer, *means.notes]
+    return latex.tabular(whole, filter(None, remarks))
+
+
+def as_json(means: MeansRecord) -> str:
+    request, frame = means.request, means.to_frame()
+    names = [axis.name for axis in (*request.by, *request.factors)]
+    rows = [
+        {"levels": dict(zip(names, (*mean.by_levels, *mean.levels), strict=True)), **row}
+        for mean, row in zip(request.means, frame.to_dict("records"), strict=True)
+    ]
+    return json.dumps(
+        {
+            "model": means.model,
+            "confidence": means.confidence,
+            "averaged_over": request.averaged,
+            "at": {**request.fixed, **request.settings, **request.at_mean},
+            "means": rows,
+            "notes": means.notes,
+        }
+    )
+
+
+def heading(means: MeansRecord) -> str:
+    plural = f"{means.noun.capitalize()}s"
+    return plural if means.response in ("", means.noun) else f"{plural} of {means.response}"
+
+
+def standing(means: MeansRecord) -> list[str]:
+    """What was averaged over, and where the covariates stand."""
+    request = means.request
+    parts = [f"averaged over {listing(request.averaged)}, with equal weights"] if request.averaged else []
+    at: Mapping[str, object] = {**request.fixed, **{k: f"{x:.12g}" for k, x in request.settings.items()}}
+    parts += [f"at {name} = {value}" for name, value in at.items()]
+    return parts + sentences.at_means(request.at_mean)
+
+
+def _setting(means: MeansRecord) -> list[str]:
+    parts = [clipped(means.model, 160), f"n = {means.n:,}" if means.n else "", _ERRORS.get(means.errors, "")]
+    return list(filter(None, parts))
+
+
+def table(means: MeansRecord, most: int) -> Table:
+    request, rows = means.request, means.estimates
+    shown = range(min(most, len(request.means)))
+    values = [(rows.estimate[i], rows.se[i], rows.lower[i], rows.upper[i]) for i in shown]
+    cells = numbers.measured(values, [row[1] for row in values], digits=3)
+    axes = (*request.by, *request.factors)
+    header = [
+        *(axis.name for axis in axes),
+        means.noun.capitalize(),
+        "SE",
+        "df",
+        tables.interval(means.confidence),
+    ]
+    body = [
+        [
+            *(clipped(level, 40) for level in (*mean.by_levels, *mean.levels)),
+            estimate,
+            se,
+            numbers.degrees([df]),
+            tables.span(lower, upper),
+        ]
+        for mean, df, (estimate, se, lower, upper) in zip(request.means, rows.df, cells, strict=False)
+    ]
+    extra, footer = {}, ""
+    if means.sizes is not None:
+        extra["n"] = [f"{size:,}" for size in means.sizes]
+    if any(means.letters):
+        extra["Letters"] = list(means.letters)
+        within = f" at one level of {listing([axis.name for axis in request.by])}" if request.by else ""
+        footer = (
+            f"Means{within} share a letter unless {means.letters_by} tells them apart at "
+            f"{1 - means.confidence:.6g}. A shared letter does not show that they are equal."
+        )
+    body = [[*row, *(column[i] for column in extra.values())] for i, row in enumerate(body)]
+    return Table("", [*header, *extra], body, len(axes), footer)

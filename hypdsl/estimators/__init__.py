@@ -1,1 +1,0 @@
-"""Internal: estimators of means, covariances and correlations."""

@@ -1,0 +1,138 @@
+"""Adjusted and marginal means: unweighted averages of the model's cell means, at fixed covariates.
+
+Each is one row of H, so its standard error and interval are those of the test that the same options give.
+
+References
+----------
+Searle, Speed and Milliken (1980), The American Statistician 34, 216–221.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations, groupby
+
+import numpy as np
+
+from hypdsl.algebra.hypothesis import Block
+from hypdsl.algebra.operators import from_sparse
+from hypdsl.basis.basis import Basis
+from hypdsl.basis.fit import Fit
+from hypdsl.basis.influence import SubjectFit
+from hypdsl.core.errors import InferenceError, parts_of, with_notes
+from hypdsl.core.numerics import Array, guarded
+from hypdsl.core.wording import count
+from hypdsl.inference import intervals
+from hypdsl.inference.contrasts.contrast import contrast_on, departure
+from hypdsl.inference.contrasts.estimability import refusal, unknown
+from hypdsl.inference.defaults import select
+from hypdsl.inference.details import mean_noun
+from hypdsl.inference.multiplicity.adjustments import ADJUSTMENTS
+from hypdsl.inference.multiplicity.letters import letters
+from hypdsl.inference.multiplicity.t_rows import stacked, tukey_pvalues
+from hypdsl.inference.problem import problem_of
+from hypdsl.inference.run import run_test
+from hypdsl.inference.settings import Settings
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis, Member
+from hypdsl.language.phrases.means_request import Mean, MeansRequest
+from hypdsl.models.reml.fit import RemlFit
+from hypdsl.records.means_table import MeansRecord
+
+_MOST_LETTERED = 60
+
+
+def run_means(model: Basis, request: MeansRequest, settings: Settings) -> MeansRecord:
+    fit, means = model.fit, request.means
+    notes = [*model.notes, *request.notes]
+    with with_notes(model.notes), guarded():
+        rows = [contrast_on(mean.hypothesis.blocks[0], fit) for mean in means]
+        lost = [bool(unknown(row.between, fit).any()) for row in rows]
+        if all(lost):
+            raise refusal(rows[0].between, fit)
+        if any(lost):
+            notes.append(f"{count(sum(lost), 'mean')} cannot be estimated, as some cells have no data.")
+        known = [mean for mean, is_lost in zip(means, lost, strict=True) if not is_lost]
+        procedure = select(problem_of(model, known[0].hypothesis, None), settings)
+        errors = procedure.statistic.errors
+        every = LabelledHypothesis(fit.space, fit.parameter, [mean.hypothesis.blocks[0] for mean in means])
+        estimates = intervals.estimates(fit, every, errors, settings.confidence)
+        lettered: dict[Mean, str] = {}
+        for _, stratum in groupby(known, lambda mean: mean.stratum):
+            compared = list(stratum)
+            try:
+                lettered |= zip(compared, _letters(model, compared, settings), strict=True)
+            except InferenceError as error:
+                notes.append(f"Letters are left out. {parts_of(error).cause}")
+    has_choice = isinstance(fit, SubjectFit) and fit.parameter == "mu"
+    return MeansRecord(
+        request=request,
+        model=model.name,
+        response=model.response,
+        noun=mean_noun(fit.space),
+        n=fit.n,
+        estimates=estimates,
+        sizes=_sizes(fit, means),
+        letters=[lettered.get(mean, "") for mean in means],
+        letters_by="Games and Howell's test" if procedure.method == "welch" else "Tukey's test",
+        errors=errors if has_choice or errors not in ("pooled", "separate") else "",
+        confidence=settings.confidence,
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _letters(model: Basis, means: Sequence[Mean], settings: Settings) -> list[str]:
+    if len(means) == 1:
+        return [""]
+    if len(means) > _MOST_LETTERED:
+        raise InferenceError(f"They would not be legible for {len(means):,} means.", "")
+    pvalues = _tukey(model, means, settings)
+    if np.isnan(pvalues).any():
+        raise InferenceError("Some differences have no standard error.", "")
+    order = np.argsort([-_value(model.fit, mean) for mean in means], kind="stable")  # a is for the largest
+    by_size = letters(pvalues[np.ix_(order, order)] < 1 - settings.confidence)
+    if by_size is None:
+        raise InferenceError("They would need more than two alphabets.", "")
+    return [by_size[place] for place in np.argsort(order)]
+
+
+def _value(fit: Fit, mean: Mean) -> float:
+    return float(departure(contrast_on(mean.hypothesis.blocks[0], fit), 0.0).item())
+
+
+def _tukey(model: Basis, means: Sequence[Mean], settings: Settings) -> Array:
+    """The p-values that `pairwise` gives these means with `adjust="tukey"`, as a symmetric matrix."""
+    pairs = list(combinations(range(len(means)), 2))
+    settings = replace(settings, family_size=len(pairs))
+    procedure = select(problem_of(model, _difference(means, pairs[0]), None), settings)
+    if procedure.method != "wild":
+        rows = stacked([contrast_on(mean.hypothesis.blocks[0], model.fit) for mean in means])
+        return tukey_pvalues(rows, procedure.statistic.errors)
+    tests = [run_test(model, _difference(means, pair), settings) for pair in pairs]
+    pvalues = np.ones((len(means), len(means)))
+    for (first, second), result in zip(pairs, ADJUSTMENTS["tukey"].apply(tests, settings), strict=True):
+        pvalues[first, second] = pvalues[second, first] = result.p_adjusted
+    return pvalues
+
+
+def _difference(means: Sequence[Mean], pair: tuple[int, int]) -> LabelledHypothesis:
+    first, second = (means[place].hypothesis for place in pair)
+    row = from_sparse(first.blocks[0].operator.sparse() - second.blocks[0].operator.sparse())
+    member = Member("pairwise", means=len(means), pair=pair)
+    return LabelledHypothesis(first.space, first.parameter, [Block(row, np.zeros(1))], member=member)
+
+
+def _sizes(fit: Fit, means: Sequence[Mean]) -> Array | None:
+    """A subject counts once, at however many visits."""
+    if isinstance(fit, RemlFit):
+        return np.array([fit.subjects_in(mean.cells) for mean in means])
+    sizes = fit.cell_sizes
+    if sizes is None:
+        return None
+    totals = []
+    for mean in means:
+        cells, responses = np.divmod(mean.cells, sizes.shape[1])
+        fullest = np.zeros(len(sizes), int)
+        np.maximum.at(fullest, cells, sizes[cells, responses].astype(int))
+        totals.append(fullest.sum())
+    return np.array(totals)

@@ -1,0 +1,1 @@
+"""Internal: step 3, the value of each side of an equation."""

@@ -1,0 +1,1 @@
+"""Internal: step 1, from text to a tree."""

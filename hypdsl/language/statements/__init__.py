@@ -1,0 +1,1 @@
+"""Internal: step 4, from an equation or a property to its rows."""

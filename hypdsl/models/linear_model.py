@@ -1,0 +1,28 @@
+"""The linear model of a sample, by least squares."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hypdsl.basis.basis import Basis
+from hypdsl.core.errors import with_notes
+from hypdsl.core.numerics import EPSILON, guarded
+from hypdsl.data.frame import ModelFrame
+from hypdsl.design.matrix import Design
+from hypdsl.models.least_squares import least_squares
+
+
+def linear_model(frame: ModelFrame) -> Basis:
+    terms, notes = frame.terms, list(frame.notes)
+    if () not in terms and any(set(term) <= set(frame.factors) for term in terms):
+        terms = ((), *terms)
+        notes.append("Each level of a factor has a mean of its own, so the model keeps its intercept.")
+    with with_notes(frame.notes), guarded():
+        design = Design(frame, terms)
+        means = least_squares(design)
+        coarse = (means.scales > 0) & (means.scales < 8 * EPSILON * np.abs(frame.responses[0]))
+    if coarse.any():
+        notes.append(
+            "The residuals are as small as the last digits of the data, so they may be rounding error."
+        )
+    return Basis(frame.formula, means, tuple(notes), design, response=frame.response_name)

@@ -1,0 +1,173 @@
+"""The mixed model for repeated measures: a linear model for the means, and a covariance for the visits.
+
+Ordinary least squares comes first. It settles what is estimable and takes out the means, however large. REML
+then works on its residuals, in units of their standard deviation and with an orthonormal design, and corrects
+its estimate.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from math import prod
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from hypdsl.basis.basis import Basis
+from hypdsl.basis.influence import SubjectFit
+from hypdsl.core import limits
+from hypdsl.core.errors import DataError, OptionError, with_notes
+from hypdsl.core.numerics import Array, guarded, lengths
+from hypdsl.core.ordering import declaration_hint, level_values
+from hypdsl.core.space import Axis, cell_name
+from hypdsl.core.wording import choose, count, listing
+from hypdsl.data.frame import Term
+from hypdsl.data.tables.observations import Observations
+from hypdsl.models.least_squares import least_squares
+from hypdsl.models.reml import diagnosis, structures
+from hypdsl.models.reml.design import VisitDesign
+from hypdsl.models.reml.fit import RemlFit, Visits
+from hypdsl.models.reml.likelihood import Likelihood, Patterns, triangular_root
+from hypdsl.models.reml.maximum import maximize
+
+COVARIANCES = ("unstructured", "compound", "ar1")
+
+
+def reml_model(observations: Observations, covariance: str) -> Basis:
+    frame, covariance = observations.frame, choose(covariance, COVARIANCES, "covariance")
+    notes = list(frame.notes)
+    if () not in frame.terms and any(set(term) <= set(frame.factors) for term in frame.terms):
+        observations = replace(observations, frame=replace(frame, terms=((), *frame.terms)))
+        notes.append("Each level of a factor has a mean of its own, so the model keeps its intercept.")
+    with with_notes(frame.notes), guarded():
+        fit = _fit(observations, covariance, notes)
+    return Basis(frame.formula, fit, tuple(notes), terms=_terms(observations), response=frame.response_name)
+
+
+def _terms(observations: Observations) -> tuple[Term, ...]:
+    """Those of the model, with a covariate such as I(day) under the name of its within factor."""
+    frame = observations.frame
+    factors = {name: frame.recipes[name].columns for name in observations.schedule}
+    return tuple(tuple(each for name in term for each in factors.get(name, (name,))) for term in frame.terms)
+
+
+def _fit(observations: Observations, covariance: str, notes: list[str]) -> RemlFit:
+    subject, visit = observations.subject, observations.visit
+    design = VisitDesign(observations)
+    shape = int(subject.max()) + 1, prod(map(len, observations.inner))
+    _check_size(*shape, design.size, covariance)
+    seen = np.zeros(shape, bool)
+    seen[subject, visit] = True
+    start = _start(observations, covariance, notes)
+    diagnosis.check_attendance(observations.inner, seen, covariance)
+
+    ordinary = _ordinary_fit(design)
+    basis, residuals = ordinary.subjects.basis(), ordinary.residuals(slice(None))[:, 0]
+    spread = diagnosis.Spread.of(observations, basis, residuals)
+    units = spread.units(covariance)
+    notes += spread.doubts(covariance)
+    weighted = basis * (units.max() / units[visit])[:, None]
+    orthonormalize = solve_triangular(triangular_root(weighted), np.eye(weighted.shape[1]))
+    weighted = weighted @ orthonormalize
+    data = Patterns.of(subject, visit, seen, np.column_stack([weighted, residuals / units[visit]]))
+    maximum, failure = maximize(data, start)
+    if failure:
+        raise diagnosis.refusal(failure, maximum.structure, observations.inner, seen, covariance)
+
+    sensitivities, adjusted = maximum.uncertainty()
+    to_theta = ordinary.layout.cov_root @ orthonormalize * units.max()
+    if not seen.all():
+        notes.append(
+            f"{np.count_nonzero(~seen.all(1)):,} of {count(len(seen), 'subject')} missed a visit, and their "
+            "other values are used. This assumes that they are missing at random: "
+            "a miss may depend on values that were seen, but not on those that were not."
+        )
+    space = design.subject_space
+    return RemlFit(
+        source="data",
+        space=space,
+        layout=replace(ordinary.layout, cov_root=to_theta @ maximum.cov_root),
+        value=replace(ordinary.value, fine=ordinary.value.fine + (to_theta @ maximum.coefficients)[:, None]),
+        scales=np.ones(1),
+        n=len(seen),
+        counts=np.bincount(design.cell, minlength=design.space.cells).reshape(space.cells, -1),
+        sensitivities=sensitivities,
+        adjusted_root=np.linalg.cholesky(adjusted),
+        visits=_visits(observations, covariance, maximum, units, seen),
+        residuals=residuals - (weighted @ maximum.coefficients) * units[visit],
+        design=design,
+        ordinary=ordinary,
+    )
+
+
+def _check_size(subjects: int, visits: int, coefficients: int, covariance: str) -> None:
+    if covariance == "unstructured":
+        limits.UNSTRUCTURED_VISITS.check(visits, "The unstructured covariance")
+        limits.REML_ENTRIES.check(
+            (visits * coefficients) ** 2, "The table of pairs of visits and coefficients"
+        )
+    limits.REML_ENTRIES.check(subjects * visits * max(visits, coefficients), "The design of the visits")
+
+
+def _ordinary_fit(design: VisitDesign) -> SubjectFit:
+    if design.size >= design.n and np.linalg.matrix_rank(design.matrix()) == design.n:
+        raise DataError(
+            f"There are no residual degrees of freedom: the model fits all {design.n:,} values exactly.",
+            "Leave out a term, or add subjects.",
+        )
+    return least_squares(design)
+
+
+def _start(observations: Observations, covariance: str, notes: list[str]) -> structures.Structure:
+    visits = prod(map(len, observations.inner))
+    if covariance == "unstructured":
+        return structures.unstructured(visits)
+    if observations.response is not None:
+        raise OptionError(
+            f"The covariance {covariance} gives all visits one variance, but there are several responses.",
+            "Use unstructured. If they are one quantity at several times, name them with the within option.",
+        )
+    if covariance == "compound":
+        return structures.compound([len(axis) for axis in observations.within])
+    if len(observations.within) > 1:
+        names = listing([axis.name for axis in observations.within])
+        raise OptionError(
+            f"The covariance ar1 runs along one within factor, but there are {names}.",
+            "Use unstructured or compound.",
+        )
+    steps = _steps(observations.within[0], notes)
+    return structures.Autoregressive(np.abs(steps[:, None] - steps))
+
+
+def _steps(axis: Axis, notes: list[str]) -> Array:
+    """Each level's place in time."""
+    times = level_values(axis)
+    if times is None:
+        raise DataError(
+            f"The covariance ar1 needs an order, and the levels of {axis.name} have none: "
+            f"{listing(axis.levels)}.",
+            f"{declaration_hint(axis)} Join it to the other terms with *, so that their effects may change.",
+        )
+    gaps = np.diff(np.sort(times))
+    if not np.allclose(gaps, gaps[0], rtol=1e-3, atol=0):
+        notes.append(
+            f"The levels of {axis.name} are not evenly spaced, but ar1 counts each step to the next as one."
+        )
+    return np.argsort(np.argsort(times))
+
+
+def _visits(
+    observations: Observations, covariance: str, maximum: Likelihood, units: Array, seen: Array
+) -> Visits:
+    root = maximum.structure.root
+    sds = lengths(root)
+    factors = [observations.frame.factors[name] for name in observations.groups]
+    cell = np.zeros(len(seen), np.intp)
+    for factor in factors:
+        cell[observations.subject] = cell[observations.subject] * len(factor.axis) + factor.codes
+    cells, group, subjects = np.unique(cell, return_inverse=True, return_counts=True)
+    counts = np.zeros((len(cells), seen.shape[1]), np.intp)
+    np.add.at(counts, group, seen)
+    names = tuple(cell_name([factor.axis for factor in factors], each) for each in cells)
+    correlations = (root / sds[:, None]) @ (root / sds[:, None]).T
+    return Visits(covariance, observations.inner, sds * units, correlations, names, counts, subjects)

@@ -1,0 +1,162 @@
+"""How often each test rejects a hypothesis that is true, on one design."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hypdsl.basis.basis import Basis
+from hypdsl.basis.influence import SubjectFit
+from hypdsl.core import limits
+from hypdsl.core.errors import HypdslError, pointing_at
+from hypdsl.core.numerics import Array, guarded
+from hypdsl.core.wording import choose
+from hypdsl.inference.defaults import choices
+from hypdsl.inference.problem import TestProblem, problem_of
+from hypdsl.inference.registry import METHODS
+from hypdsl.inference.run import run_test
+from hypdsl.inference.settings import Sampling, Settings
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis
+from hypdsl.language.reading import read_one
+from hypdsl.planning.nulls import onto_null
+from hypdsl.planning.population import Population
+from hypdsl.planning.simulation import PlannedTest, Simulation, pvalues, refusal_note
+from hypdsl.planning.truth import for_level
+from hypdsl.records.planning import LevelRecord, LevelRow
+
+Test = tuple[str | None, str | None]  # a statistic and a method; None for the default
+_BEYOND = 10  # replicates past the critical value: the level hardly depends on their number
+
+
+def run_level(
+    model: Basis,
+    hypothesis: LabelledHypothesis,
+    settings: Settings,
+    replicates: int | None,
+    simulation: Simulation,
+) -> LevelRecord:
+    """A statistic or a method that `settings` names narrows the table."""
+    with guarded():
+        population = for_level(model)
+    limits.SIMULATED_SUBJECTS.check(sum(population.sizes), "The study")
+    with guarded(), pointing_at(hypothesis.span):
+        normal = onto_null(population, hypothesis)
+        skewed = onto_null(replace(population, errors="skewed"), hypothesis)
+    tests = _applicable(normal, hypothesis, settings, simulation.alpha)
+    replicates = replicates or simulation.replicates(_BEYOND)
+    shares = np.array([_shares(each, tests, simulation, replicates) for each in (normal, skewed)])
+    default = run_test(normal.exemplary, hypothesis, Settings.of(n_resamples=1)).result
+    rows, notes = [], list(population.notes)
+    for test, (rejected, refused) in zip(tests, shares.T, strict=True):
+        is_default = (*test.names, test.matrix) == (default.statistic_name, default.method, default.matrix)
+        rows.append(LevelRow(*test.names, float(rejected[0]), float(rejected[1]), is_default))
+        notes += refusal_note(float(refused.mean()), f"{test.names[0]} ({test.names[1]})")
+    matrix = next((test.matrix for test in tests if test.names[0] == "ats"), default.matrix)
+    if {matrix, default.matrix} != {"canonical"}:
+        notes.append(f"The ATS has the {matrix} matrix here. The default test has the {default.matrix} one.")
+    return LevelRecord(
+        model=model.name,
+        hypothesis=hypothesis.text,
+        sizes=population.sizes,
+        rows=tuple(rows),
+        alpha=simulation.alpha,
+        mc_error=simulation.error(simulation.alpha),
+        n_simulations=simulation.count,
+        n_resamples=replicates,
+        seed=simulation.seed,
+        notes=(*model.notes, *hypothesis.notes, *notes),
+    )
+
+
+def rejection_rates(
+    population: Population, text: str, simulation: Simulation, tests: Sequence[Test] | None = None
+) -> dict[tuple[str, str], float]:
+    """In a population as it stands: of these tests, or of all that apply. The default comes first."""
+    hypothesis = read_one(text, population.exemplary.space, None)
+    if tests is None:
+        planned = _applicable(population, hypothesis, Settings.of(), simulation.alpha)
+    else:
+        planned = [
+            _planned(
+                population, hypothesis, Settings.of(statistic=statistic, method=method), simulation.alpha
+            )
+            for statistic, method in tests
+        ]
+    rejected, _ = _shares(population, planned, simulation, simulation.replicates(_BEYOND))
+    return {test.names: float(share) for test, share in zip(planned, rejected, strict=True)}
+
+
+def _applicable(
+    population: Population, hypothesis: LabelledHypothesis, settings: Settings, alpha: float
+) -> list[PlannedTest]:
+    """First the test that the settings give, then the others with the statistic or method that they name."""
+    with guarded():
+        allowed = choices(problem_of(population.exemplary, hypothesis, settings.matrix))
+    statistic = settings.statistic
+    if settings.method and not statistic:  # the default statistic may lack it
+        method = choose(settings.method, METHODS, "method")
+        statistic = next((name for name, methods in allowed.items() if method in methods), None)
+    first = _planned(population, hypothesis, replace(settings, statistic=statistic), alpha)
+    tests = [first]
+    for names in ((statistic, method) for statistic, methods in allowed.items() for method in methods):
+        pairs = zip((settings.statistic, settings.method), names, first.names, strict=True)
+        if names != first.names and all(not given or name == wanted for given, name, wanted in pairs):
+            named = replace(settings, statistic=names[0], method=names[1])
+            if names[0] == first.names[0]:  # naming the statistic must not undo a default matrix
+                named = replace(named, matrix=first.matrix)
+            with suppress(HypdslError):  # a method can refuse a design that its statistic takes
+                tests.append(_planned(population, hypothesis, named, alpha))
+    return tests
+
+
+def _planned(
+    population: Population, hypothesis: LabelledHypothesis, settings: Settings, alpha: float
+) -> PlannedTest:
+    result = run_test(population.exemplary, hypothesis, replace(settings, sampling=Sampling(1, 0))).result
+    return PlannedTest.of(population, result, alpha)
+
+
+def _shares(
+    population: Population, tests: Sequence[PlannedTest], simulation: Simulation, replicates: int
+) -> Array:
+    """Of the data sets in which each test rejected, and in which it was refused: 2 × tests."""
+    with guarded():
+        problem = problem_of(population.exemplary, tests[0].hypothesis, None)
+        kinds = [(same_test(problem, *test.names), test.matrix) for test in tests]
+    distinct: dict[object, PlannedTest] = {}
+    for kind, test in sorted(zip(kinds, tests, strict=True), key=lambda pair: pair[0][0] != pair[1].names):
+        distinct.setdefault(kind, test)
+    tally = partial(_tally, population, list(distinct.values()), simulation, replicates)
+    return simulation.shares(population, tally)[:, [list(distinct).index(kind) for kind in kinds]]
+
+
+def same_test(problem: TestProblem[Any], statistic: str, method: str) -> tuple[str, str]:
+    """The fastest names of this test. Run twice, a bootstrap would seem to differ from itself."""
+    fit = problem.fit
+    if not isinstance(fit, SubjectFit):
+        return statistic, method
+    if statistic == "mats" and fit.subjects.plain and len(fit.scales) == 1:  # the covariance is diagonal
+        statistic = "wts"
+    if problem.hypothesis.rows == 1 and statistic in ("ats", "wts", "max-t"):  # each is the same t
+        if method in ("wild", "parametric"):
+            return "ats", method
+        if method == "asymptotic":
+            return "ats", "box-chi2"
+    return statistic, method
+
+
+def _tally(
+    population: Population,
+    tests: Sequence[PlannedTest],
+    simulation: Simulation,
+    replicates: int,
+    errors: Array,
+    seed: int,
+) -> Array:
+    table = pvalues(population, tests, errors, Sampling(replicates, seed))
+    return np.array([simulation.rejects(table).sum(0), np.isnan(table).sum(0)])

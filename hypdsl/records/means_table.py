@@ -1,0 +1,63 @@
+"""A table of adjusted or marginal means."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from hypdsl.core.numerics import Array
+from hypdsl.language.phrases.means_request import MeansRequest
+from hypdsl.records.details import Estimates
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MeansRecord:
+    """Each array has an entry for each of `request.means`.
+
+    Attributes
+    ----------
+    model, response
+        The formula, and the name of what was measured.
+    noun
+        "mean", "adjusted mean" or "relative effect".
+    sizes
+        The subjects behind each mean, if they are known. Over several visits, those of the fullest.
+    letters, letters_by
+        Two means at one level of `by` share a letter unless this test tells them apart.
+    errors
+        How the standard errors were estimated: an `ErrorModel`, or "" if the fit has only one way.
+    """
+
+    request: MeansRequest
+    model: str
+    response: str
+    noun: str
+    n: int | None
+    estimates: Estimates
+    sizes: Array | None
+    letters: Sequence[str]
+    letters_by: str
+    errors: str
+    confidence: float
+    notes: tuple[str, ...]
+
+    def to_frame(self) -> pd.DataFrame:
+        rows, request = self.estimates, self.request
+        names = [axis.name for axis in (*request.by, *request.factors)]
+        levels = [(*mean.by_levels, *mean.levels) for mean in request.means]
+        index: pd.Index[str] = pd.Index(["all"])
+        if len(names) > 1:
+            index = pd.MultiIndex.from_tuples(levels, names=names)
+        elif names:
+            index = pd.Index([level for (level,) in levels], name=names[0])
+        columns = {
+            "mean": rows.estimate,
+            "se": rows.se,
+            "df": rows.df,
+            "lower": rows.lower,
+            "upper": rows.upper,
+        }
+        sizes = float("nan") if self.sizes is None else self.sizes
+        return pd.DataFrame(columns, index).assign(n=sizes, letters=list(self.letters))
