@@ -288,6 +288,6 @@ def test_control_characters_are_spelled_out(saved):
 
 
 def test_the_marks_for_missing_are_listed():
-    page = (Path(__file__).parents[2] / "docs/files.md").read_text("utf-8")
+    page = (Path(__file__).parents[3] / "docs/files.md").read_text("utf-8")
     (row,) = re.findall(r"^\| Missing \|.*", page, re.MULTILINE)
     assert set(re.findall("`(.+?)`", row)) == {*MISSING_MARKS, "None"}
