@@ -40,7 +40,7 @@ def test_each_table_agrees_with_its_file_and_is_credited(name):
     path = Path(datasets.__file__).with_name(f"{name}.csv")
     pd.testing.assert_frame_equal(datasets.load(name), hypdsl.read_table(path), check_exact=True)
     assert name in datasets.load.__doc__
-    assert f"`{name}`" in (Path(__file__).parents[1] / "docs" / "data.md").read_text(encoding="utf-8")
+    assert f"`{name}`" in (Path(__file__).parents[2] / "docs" / "data.md").read_text(encoding="utf-8")
 
 
 def test_a_table_is_fresh_each_time():
