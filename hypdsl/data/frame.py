@@ -18,10 +18,14 @@ Term = tuple[str, ...]  # names of factors and covariates, as written; () is the
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """A between factor. Every level is in use."""
+    """A between factor. Every level is in use.
+
+    `coding` is what patsy's C() takes as a contrast, for the labels of `axis`; None is patsy's default.
+    """
 
     axis: Axis
     codes: Array
+    coding: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +42,12 @@ class ModelFrame:
     factors, covariates
         By name, in the written order. A covariate is subjects × columns, transformed: "log(x)", "bs(x, 3)".
     terms
-        The intercept and then the written terms, without the within factors.
+        The intercept and then the written terms of both sides of the |, without the within factors.
+        For the LSD test, only those that are tested.
     nuisance
-        For the LSD test, the terms after the |, with the intercept if it is one.
+        The terms after the |. For the LSD test, with the intercept if it is not tested.
+    written
+        By a variable's name, its text as patsy has it in the names of coefficients: "C(dose, Sum)".
     rows, labels : subjects
         For the LSD test, the rows of `responses` in use (None for all), and the table's label for each.
     recipes
@@ -63,3 +70,10 @@ class ModelFrame:
     labels: pd.Index[Any] | None = None
     recipes: Mapping[str, Recipe] = field(default_factory=dict)
     location: Parameter = "mu"
+    written: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def adjusted(self) -> tuple[str, ...]:
+        """The variables that occur only after the |."""
+        before = {name for term in self.terms if term not in self.nuisance for name in term}
+        return tuple(dict.fromkeys(name for term in self.nuisance for name in term if name not in before))

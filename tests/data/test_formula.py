@@ -2,6 +2,7 @@ import re
 
 import numpy as np
 import pandas as pd
+import patsy
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -52,6 +53,34 @@ def written(terms):
 )
 def test_terms_keep_the_written_order(right, terms):
     assert written(prepare(f"y ~ {right}", FRAME).terms) == terms
+
+
+def test_the_bar_sets_apart_what_is_adjusted_for():
+    frame = prepare("y ~ A + A:B | B + C(dose) + x:A", FRAME)
+    assert written(frame.terms) == "1 A A:B B dose x:A"
+    assert written(frame.nuisance) == "B dose x:A"
+    assert frame.adjusted == ("dose", "x")
+
+
+@pytest.mark.parametrize(
+    "coding",
+    [
+        "Sum",
+        "Sum( omit = 1 )",
+        "Treatment(2)",
+        "Treatment(reference=-2), levels=[2,0.5,1]",
+        "contrast=Helmert()",
+        "Poly(scores=[.5,1,2])",
+        "[[1,0],[0,1],[-1,-1]]",
+    ],
+)
+def test_codings_and_their_names_are_those_of_patsy(coding):
+    frame = prepare(f"y ~ C(dose,{coding})", FRAME)
+    [(factor, _)] = (expected := patsy.dmatrix(f"C(dose,{coding})", FRAME)).design_info.factor_infos.items()
+    assert frame.written == {"dose": factor.name()}
+    dose = frame.factors["dose"]
+    contrast = patsy.contrasts.code_contrast_matrix(False, list(dose.axis.levels), dose.coding)
+    assert np.allclose(contrast.matrix[dose.codes], np.asarray(expected)[:, 1:])
 
 
 def test_factors_are_in_the_written_order():
@@ -157,7 +186,14 @@ def test_text_from_the_data_is_never_run():
         ("y ~ «02»", "backticks"),
         ("«~» A", "nothing before"),
         ("y ~ A «~» B", "more than one ~"),
-        ("y ~ A «|» x", "%lsd"),
+        ("y ~ A | «x + A»", "one side of the |"),
+        ("y ~ «C(A, Treatment('none'))»", "level none"),
+        ("y ~ «C(dose, Sum(omit=7))»", "level 7"),
+        ("y ~ «C(dose, [[1], [0], [-1]])»", "2 columns"),
+        ("y ~ «C(dose, [[1, 0], [1, 1], [1, 2]])»", "independent"),
+        ("y ~ «C(dose, Poly([1, 2]))»", "score for each level"),
+        ("y ~ C(A, «Treatment(open('f'))»)", "takes only a coding"),
+        ("y ~ C(A, Sum) + «C(A, Diff)»:x", "two codings"),
         ("y ~ A + «(1 | B)»", "subject"),
         ("y ~ A «+»", "missing"),
         ("y «+» ~ A", "missing"),

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from hypdsl.core.errors import DataError, Span
 from hypdsl.data.formula import slips
+from hypdsl.data.formula.own import NONE, Own
 from hypdsl.data.formula.terms import Terms, expand
 from hypdsl.data.formula.tokens import Token, Tokens, span_of, split, tokenize
 from hypdsl.data.formula.transforms import BACKTICKS
@@ -60,20 +61,26 @@ def split_lsd(formula: str) -> tuple[str, str, str]:
     return span_of(left).text, span_of(right).text, span_of(nuisance).text if nuisance else ""
 
 
-def parse(formula: object) -> Formula:
+def parse(formula: object, values: Own = NONE) -> Formula:
     if not isinstance(formula, str):
         raise DataError(
             f"The formula must be text, not {type(formula).__name__}.", f"It comes first. {_SHAPE}"
         )
-    return _parse(formula)
+    return _parse(formula, values) if values else _parse_once(formula)
 
 
 @lru_cache(maxsize=64)
-def _parse(formula: str) -> Formula:
+def _parse_once(formula: str) -> Formula:
+    return _parse(formula, NONE)
+
+
+def _parse(formula: str, values: Own) -> Formula:
     left, right, nuisance, bar = _sides(formula)
-    responses = tuple(_response(part, after or left[-1]) for part, after in split(left, {"+"}))
-    others = expand(nuisance) if nuisance else Terms()
-    return Formula(formula, span_of(left), responses, expand(right), others, bar.span if bar else None)
+    responses = tuple(_response(part, after or left[-1], values) for part, after in split(left, {"+"}))
+    others = expand(nuisance, values) if nuisance else Terms()
+    return Formula(
+        formula, span_of(left), responses, expand(right, values), others, bar.span if bar else None
+    )
 
 
 def _sides(formula: str) -> tuple[Tokens, Tokens, Tokens, Token | None]:
@@ -96,13 +103,13 @@ def _sides(formula: str) -> tuple[Tokens, Tokens, Tokens, Token | None]:
     if second or not tested or not nuisance:
         raise DataError(
             "A formula has at most one |, with terms on both sides of it.",
-            "Write RESPONSES ~ TESTED | NUISANCE, as in gene_* ~ treatment | age + batch.",
+            "Put all that is adjusted for after one bar, as in y ~ treatment | age + batch.",
             (second or bar).span,
         )
     return left, tested, nuisance, bar
 
 
-def _response(tokens: Tokens, beside: Token) -> Variable | Pattern | Dot:
+def _response(tokens: Tokens, beside: Token, values: Own) -> Variable | Pattern | Dot:
     if not tokens:
         raise DataError("A response is missing beside this +.", "Write it as in y1 + y2 ~ g.", beside.span)
     span, marks = span_of(tokens), {token.mark for token in tokens}
@@ -112,7 +119,7 @@ def _response(tokens: Tokens, beside: Token) -> Variable | Pattern | Dot:
             raise DataError(
                 "Only columns can be taken from the dot.", "Write it as in . - id - age ~ g.", span
             )
-        return Dot(tuple(map(variable, removed)), span)
+        return Dot(tuple(variable(part, values) for part in removed), span)
     unbroken = all(first.span.end == second.span.start for first, second in pairwise(tokens))
     if "*" in marks and marks <= {"*", ".", ""} and unbroken:
         return Pattern(
@@ -124,4 +131,4 @@ def _response(tokens: Tokens, beside: Token) -> Variable | Pattern | Dot:
             f"Put arithmetic inside I(), as in I(post - pre). {BACKTICKS}",
             span,
         )
-    return variable(tokens)
+    return variable(tokens, values)

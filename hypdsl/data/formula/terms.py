@@ -17,6 +17,7 @@ from math import comb
 from hypdsl.core import limits
 from hypdsl.core.errors import DataError, Span, pointing_at
 from hypdsl.data.formula import slips
+from hypdsl.data.formula.own import Own
 from hypdsl.data.formula.tokens import Token, Tokens, span_of
 from hypdsl.data.formula.variables import Variable, variable
 
@@ -36,9 +37,9 @@ class Terms:
     number: str = ""  # if the part is nothing but a number
 
 
-def expand(tokens: Tokens) -> Terms:
+def expand(tokens: Tokens, values: Own) -> Terms:
     """By the shunting-yard algorithm, so that a long sum needs no recursion."""
-    pieces = list(_pieces(tokens))
+    pieces = list(_pieces(tokens, values))
     operators = sum(isinstance(piece, Token) and piece.mark in _PRECEDENCE for piece in pieces)
     limits.FORMULA_TERMS.check(operators + 1, "The formula")
     operands: list[Terms] = []
@@ -78,7 +79,7 @@ def _missing(span: Span | None) -> DataError:
     return DataError("A term or an operator is missing here.", "Write it as in a + b * c.", span)
 
 
-def _pieces(tokens: Tokens) -> Iterator[Token | Terms]:
+def _pieces(tokens: Tokens, values: Own) -> Iterator[Token | Terms]:
     """Operators and brackets as they are, and each operand between them as its terms."""
     first_seen: dict[Variable, Variable] = {}
     start = 0
@@ -92,7 +93,7 @@ def _pieces(tokens: Tokens) -> Iterator[Token | Terms]:
             if end == start + 1 and first.kind == "number" and not re.match("0[0-9]", first.value):
                 yield Terms((), {"0": False, "1": True}.get(first.value), first.span, first.value)
             else:
-                operand = variable(tokens[start:end])
+                operand = variable(tokens[start:end], values)
                 yield Terms(((first_seen.setdefault(operand, operand),),), None, operand.span)
         start = end
 

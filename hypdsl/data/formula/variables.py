@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-import ast
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from tokenize import NAME, OP
+from typing import Any
+
+from patsy.tokens import pretty_untokenize
 
 from hypdsl.core.errors import DataError, Span, pointing_at
-from hypdsl.data.formula import transforms
+from hypdsl.data.formula import codings, transforms
+from hypdsl.data.formula.own import Own
 from hypdsl.data.formula.tokens import Token, Tokens, span_of, split
 from hypdsl.data.formula.transforms import BACKTICKS
-from hypdsl.data.labels import label
 
-_CODINGS = ("Treatment", "Sum", "Poly", "Helmert", "Diff")
 _COMPARISON = re.compile(
     r"[<>]|[=!]=|\b(?:isin|between|digitize|(?:not_)?equal|(?:greater|less)(?:_equal)?)\b"
 )
@@ -33,13 +35,21 @@ class Variable:
     compares: bool = False  # whether it holds a comparison, as `x > 0.1` does
     factor: bool = False  # whether it is in C()
     levels: tuple[str, ...] | None = None
+    contrast: str = ""  # the text of its coding
+    coding: Any = field(default=None, compare=False)
+    written: str = field(default="", compare=False)  # in the names of coefficients
 
 
-def variable(tokens: Tokens) -> Variable:
+def variable(tokens: Tokens, values: Own) -> Variable:
     with pointing_at(span_of(tokens)):
-        if tokens[0].value == "C" and _is_one_call(tokens):
-            return _factor(tokens)
-        return _values(tokens)
+        read = _factor(tokens, values) if tokens[0].value == "C" and _is_one_call(tokens) else _values(tokens)
+    return replace(read, written=_as_in_patsy(tokens))
+
+
+def _as_in_patsy(tokens: Tokens) -> str:
+    """With patsy's spacing, and Q() for backticks."""
+    texts = (f"Q({each.value!r})" if each.span.text[0] == "`" else each.span.text for each in tokens)
+    return str(pretty_untokenize(zip((OP if each.mark else NAME for each in tokens), texts, strict=True)))
 
 
 def _is_one_call(tokens: Tokens) -> bool:
@@ -47,38 +57,22 @@ def _is_one_call(tokens: Tokens) -> bool:
     return len(tokens) > 2 and tokens[0].kind == "word" and tokens[1].mark == "(" and inside
 
 
-def _factor(tokens: Tokens) -> Variable:
+def _factor(tokens: Tokens, values: Own) -> Variable:
     first, *others = (argument for argument, _ in split(tokens[2:-1], {","}))
     if not first:
         raise DataError("C() needs a column.", "Write it as in C(dose).")
-    levels = None
+    factor = replace(_values(first), span=span_of(tokens), factor=True)
     for argument in filter(None, others):
-        keyword = argument[0].value if len(argument) > 2 and argument[1].mark == "=" else None
-        given = argument[2:] if keyword else argument
-        if keyword == "levels":
-            levels = _levels(given)
-        elif keyword not in (None, "contrast") or given[0].value not in _CODINGS:
-            raise DataError(
-                "After its column, C() takes only a coding by name and levels=.",
-                'To set the order of the levels, write C(g, levels=["low", "high"]).',
-                span_of(argument),
-            )
-    return replace(_values(first), span=span_of(tokens), factor=True, levels=levels)
-
-
-def _levels(tokens: Tokens) -> tuple[str, ...]:
-    try:
-        given = ast.literal_eval(" ".join(map(_literal, tokens)))
-    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
-        given = None
-    levels = tuple(label(level).strip() for level in given) if isinstance(given, list | tuple) else ()
-    if not levels or len(set(levels)) < len(levels):
-        raise DataError(
-            "levels= needs a list that names each level once.",
-            'Write it out, as in levels=["low", "high"] or levels=[2, 1, 0.5].',
-            span_of(tokens),
+        is_named = (
+            len(argument) > 2 and argument[0].value in ("levels", "contrast") and argument[1].mark == "="
         )
-    return levels
+        text = " ".join(map(_literal, argument[2:] if is_named else argument))
+        with pointing_at(span_of(argument)):
+            if is_named and argument[0].value == "levels":
+                factor = replace(factor, levels=codings.read_levels(text, values))
+            else:
+                factor = replace(factor, contrast=text, coding=codings.read_coding(text, values))
+    return factor
 
 
 def _literal(token: Token) -> str:

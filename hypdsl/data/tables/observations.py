@@ -67,7 +67,7 @@ def prepare_observations(
     aggregate: str | None = None,
 ) -> Observations:
     parsed, arrangement = parse(formula), Arrangement.of(subject, within, aggregate)
-    variables = preparing.model_of(parsed, arrangement)[0]
+    variables = preparing.variables_of(parsed, arrangement)
     reader = Reader(as_table(data))
     notes, used = reader.notes, {name for each in variables for name in each.columns}
     if subject is not None:
@@ -111,17 +111,23 @@ def prepare_observations(
     with pointing_at(parsed.terms.span):
         limits.CELLS.check(prod(map(len, [*axes, *(each.axis for each in factors.values())])), "The design")
     levels = np.unravel_index(visit[kept], list(map(len, axes)))
-    model_terms = _model_terms(parsed, [axis.name for axis in axes], notes)
+    model_terms, nuisance = _model_terms(parsed, [axis.name for axis in axes], notes)
     frame = ModelFrame(
         formula,
         values,
         responses.title,
         (),
         None,
-        factors | {axis.name: Factor(axis, codes) for axis, codes in zip(axes, levels, strict=True)},
+        factors
+        | {
+            axis.name: preparing.coded(Factor(axis, codes), parsed.variables)
+            for axis, codes in zip(axes, levels, strict=True)
+        },
         covariates,
         model_terms,
         tuple(dict.fromkeys(notes)),
+        nuisance,
+        written=preparing.written(parsed),
         recipes={name: reader.recipes[name] for name in covariates if name in reader.recipes},
     )
     return Observations(
@@ -230,13 +236,17 @@ def _right_side(
     return preparing.right_side(pending, rows, [])
 
 
-def _model_terms(formula: Formula, inner: Sequence[str], notes: list[str]) -> tuple[Term, ...]:
+def _model_terms(
+    formula: Formula, inner: Sequence[str], notes: list[str]
+) -> tuple[tuple[Term, ...], tuple[Term, ...]]:
     """The written terms, crossed with each axis of the visits that the formula does not name."""
-    written = preparing.terms_of(formula.terms, formula.terms.intercept is not False)
+    written, nuisance = preparing.both_sides(formula)
     unnamed = []
     for name in inner:
         made = {each.name for each in formula.variables if name in each.columns}
-        others = [":".join(term) for term in written if term and made.isdisjoint(term)]
+        others = [
+            ":".join(term) for term in written if term and term not in nuisance and made.isdisjoint(term)
+        ]
         if not made:
             unnamed.append(name)
         elif others and all(made.issuperset(term) or made.isdisjoint(term) for term in written):
@@ -246,5 +256,8 @@ def _model_terms(formula: Formula, inner: Sequence[str], notes: list[str]) -> tu
             )
     with pointing_at(formula.terms.span):
         limits.FORMULA_TERMS.check(len(written) << len(unnamed), "The model")
-    crossings = (subset for size in range(len(unnamed) + 1) for subset in combinations(unnamed, size))
-    return tuple((*term, *subset) for subset in crossings for term in written)
+    crossings = [subset for size in range(len(unnamed) + 1) for subset in combinations(unnamed, size)]
+    return (
+        tuple((*term, *subset) for subset in crossings for term in written),
+        tuple((*term, *subset) for subset in crossings for term in nuisance),
+    )

@@ -19,6 +19,7 @@ from hypdsl.core import limits
 from hypdsl.core.errors import DataError, pointing_at, with_notes
 from hypdsl.core.numerics import Array
 from hypdsl.core.space import Axis
+from hypdsl.data.formula import codings
 from hypdsl.data.formula.parsing import Formula, parse, quoted
 from hypdsl.data.formula.terms import Terms
 from hypdsl.data.formula.variables import Variable
@@ -44,7 +45,8 @@ def prepare(
 ) -> ModelFrame:
     """The sample for `fit`. If it is `ordinal`, responses may also be ordered levels, which count from 1."""
     parsed, arrangement = parse(formula), Arrangement.of(subject, within, aggregate)
-    variables, terms = model_of(parsed, arrangement)
+    variables = variables_of(parsed, arrangement)
+    terms, nuisance = both_sides(parsed, arrangement.within)
     reader = Reader(as_table(data), ordinal=ordinal)
     if subject is not None and (arrangement.within or arrangement.aggregate):
         reader.carry(subject, _columns(variables).difference(arrangement.within))
@@ -75,6 +77,8 @@ def prepare(
         covariates,
         terms,
         tuple(dict.fromkeys(reader.notes)),
+        nuisance,
+        written=written(parsed),
         recipes={name: reader.recipes[name] for name in covariates if name in reader.recipes},
         location="p" if ordinal else "mu",
     )
@@ -112,7 +116,7 @@ def _by_subject(
     times = {name: within_levels(name, formula, reader) for name in arrangement.within if is_long}
     rows = used = reader.complete_rows()
     crossed = [levels[rows].factor(name, limits.CELLS, notes) for name, levels in times.items()]
-    within = tuple(factor.axis for factor in crossed)
+    within = tuple(coded(factor, formula.variables).axis for factor in crossed)
     response = responses.axis("response") if len(responses.names) > 1 else None
 
     if ids is not None and (is_long or arrangement.aggregate):
@@ -139,25 +143,38 @@ def _by_subject(
     return _Subjects(rows, values, within, response)
 
 
-def model_of(formula: Formula, arrangement: Arrangement) -> tuple[list[Variable], tuple[Term, ...]]:
-    """The variables and the terms of the right side, without the within factors."""
-    if formula.bar:
-        raise DataError(
-            "Only the LSD test sets nuisance terms apart with |.",
-            "Use %lsd or hypdsl.lsd_test, or join the terms with +. For repeated measures, give the "
-            "subject and within options.",
-            formula.bar,
-        )
-    variables = [each for each in formula.variables if each.source or each.name not in arrangement.within]
-    terms = terms_of(formula.terms, formula.terms.intercept is not False, arrangement.within)
-    if not terms:
+def both_sides(formula: Formula, within: Collection[str] = ()) -> tuple[tuple[Term, ...], tuple[Term, ...]]:
+    """All the terms, and those after the |, without the within factors."""
+    intercept = False not in (formula.terms.intercept, formula.nuisance.intercept)
+    before, after = terms_of(formula.terms, intercept, within), terms_of(formula.nuisance, False)
+    if not before + after:
         raise DataError("The model has no terms.", "For a single group, write ~ 1.", formula.terms.span)
+    _check_apart(before, after, formula)
+    return before + after, after
+
+
+def written(formula: Formula) -> dict[str, str]:
+    """Of g and C(g, Sum), the one that says more."""
+    variables = sorted(formula.variables, key=lambda each: (bool(each.contrast), len(each.written)))
+    return {each.name: each.written for each in variables}
+
+
+def variables_of(formula: Formula, arrangement: Arrangement) -> list[Variable]:
+    """The variables of the right side, without the within factors."""
+    for each in (each for product in formula.nuisance.products for each in product):
+        if each.name in arrangement.within:
+            raise DataError(
+                f"{each.name} is a within factor, so it cannot stand after the |.",
+                "Put it before the |, or leave it out: the within option already adds it to the model.",
+                each.span,
+            )
+    variables = [each for each in formula.variables if each.source or each.name not in arrangement.within]
     for each in variables:
         if arrangement.subject in each.columns:
             raise DataError(
                 f"{arrangement.subject} is the subject, so it cannot be a term.", "Remove it here.", each.span
             )
-    return variables, terms
+    return variables
 
 
 def _groups(pending: Mapping[Variable, Pending]) -> dict[str, Levels]:
@@ -206,6 +223,7 @@ def _lsd_sample(parsed: Formula, table: Table, search: bool) -> ModelFrame:
         nuisance,
         None if matrix is None or isinstance(rows, slice) else rows,
         reader.table.labels(reader.size)[rows],
+        written=written(parsed),
     )
 
 
@@ -236,14 +254,30 @@ def _tested_and_nuisance(formula: Formula) -> tuple[tuple[Term, ...], tuple[Term
     tests_intercept = not left.products or bool(left.intercept and right.intercept is False)
     tested = terms_of(left, tests_intercept)
     nuisance = terms_of(right, not tests_intercept if right.intercept is None else right.intercept)
-    for term in tested:
-        if set(term) in map(set, nuisance):
+    _check_apart(tested, nuisance, formula)
+    return tested, nuisance
+
+
+def _check_apart(before: Sequence[Term], after: Sequence[Term], formula: Formula) -> None:
+    for term in before:
+        if set(term) in map(set, after):
             raise DataError(
                 f"{':'.join(term) or 'The intercept'} is both a tested term and a nuisance term.",
                 "Keep it on one side of the |. To test an interaction alone, write A:B | A + B.",
-                right.span,
+                formula.nuisance.span,
             )
-    return tested, nuisance
+
+
+def coded(factor: Factor, variables: Collection[Variable]) -> Factor:
+    """With the coding that the formula gives it, wherever it is named."""
+    name = factor.axis.name
+    given = [each for each in variables if each.name == name and each.contrast]
+    if len({each.contrast for each in given}) > 1:
+        raise DataError(f"{name} has two codings.", "Give it one, which holds in every term.", given[-1].span)
+    if not given:
+        return factor
+    with pointing_at(given[0].span):
+        return replace(factor, coding=codings.for_levels(given[0].coding, name, factor.axis.levels))
 
 
 def within_levels(name: str, formula: Formula, reader: Reader) -> Levels:
@@ -266,7 +300,7 @@ def right_side(
     for name, (variable, values) in chosen.items():
         if isinstance(values, Levels):
             with pointing_at(variable.span):
-                factors[name] = values.factor(name, limits.LEVELS, notes)
+                factors[name] = coded(values.factor(name, limits.LEVELS, notes), pending)
         else:
             covariates[name] = np.array(values, dtype=float).reshape(len(values), -1)
             if not variable.source and values.ndim == 1 and (size := _few_values(values)):
