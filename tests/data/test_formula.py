@@ -76,7 +76,9 @@ def test_the_bar_sets_apart_what_is_adjusted_for():
 )
 def test_codings_and_their_names_are_those_of_patsy(coding):
     frame = prepare(f"y ~ C(dose,{coding})", FRAME)
-    [(factor, _)] = (expected := patsy.dmatrix(f"C(dose,{coding})", FRAME)).design_info.factor_infos.items()
+    [(factor, _)] = (
+        expected := patsy.dmatrix(f"C(dose,{coding})", FRAME[["dose"]])
+    ).design_info.factor_infos.items()
     assert frame.written == {"dose": factor.name()}
     dose = frame.factors["dose"]
     contrast = patsy.contrasts.code_contrast_matrix(False, list(dose.axis.levels), dose.coding)
