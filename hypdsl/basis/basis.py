@@ -1,26 +1,45 @@
-"""A model as inference sees it: the fit of its means, and of other parameters when they are asked for."""
+"""All that a model gives to the tests, the plans and the displays. They never ask what kind it is."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from hypdsl.basis.fit import Fit
-from hypdsl.basis.influence import SubjectFit
 from hypdsl.core.errors import OptionError
+from hypdsl.core.numerics import Array
 from hypdsl.core.parameters import Parameter
 from hypdsl.core.space import Space
 from hypdsl.data.frame import Term
 from hypdsl.design.matrix import Design
-from hypdsl.models.covariances import fit_covariances
-from hypdsl.models.least_squares import least_squares
 
-# The parameters that are estimated from the residuals of the means.
-_ESTIMATORS: dict[Parameter, Callable[[SubjectFit], Fit]] = {
-    "V": partial(fit_covariances, parameter="V"),
-    "R": partial(fit_covariances, parameter="R"),
-}
+
+class Residuals(NamedTuple):
+    """The fitted value and the residual of each observation, as subjects × responses; NaN where missing."""
+
+    fitted: Array
+    residuals: Array
+
+
+class Exhibit(NamedTuple):
+    """A table that a model shows under its results. Its index leads each row, and NaN is left blank.
+
+    The columns that `bounded` names hold correlations or shares, and are shown to three decimals.
+    """
+
+    title: str
+    frame: pd.DataFrame
+    bounded: Sequence[str] = ()
+
+
+class Supplement(NamedTuple):
+    """What a model adds to each of its results: tables for the screen, and entries for the JSON."""
+
+    exhibits: Sequence[Exhibit]
+    record: Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +51,21 @@ class Basis:
     name
         The formula, or what stands in for one.
     fit
-        Of `space.location`, and the slopes.
+        The estimate of `space.location` and of the slopes, with its covariances.
     design
-        Of the between terms, if `fit` estimates each response alike.
+        Says what each term stands for in an analysis of variance of any type.
     terms
-        Without a design: all terms for an analysis of variance, within factors included.
+        Without a design: all terms for an analysis of variance of type 3, within factors included.
     response
         The name of what was measured.
+    setting
+        How the model was fitted, if its name does not say so: "AR(1) covariance by REML".
     coefficients
-        For an outside model with means: the model of `space.coefficients`.
+        For an outside model with means: the basis of `space.coefficients`.
+    parameters
+        Gives the fit of each further parameter, such as `V`, when a hypothesis speaks of it.
+    residuals, supplement
+        Give these, if the model has them.
     """
 
     name: str
@@ -49,7 +74,11 @@ class Basis:
     design: Design | None = None
     terms: tuple[Term, ...] = ()
     response: str = ""
+    setting: str = ""
     coefficients: Basis | None = None
+    parameters: Mapping[Parameter, Callable[[], Fit]] = field(default_factory=dict)
+    residuals: Callable[[], Residuals] | None = None
+    supplement: Callable[[], Supplement] | None = None
     _fits: dict[Parameter, Fit] = field(default_factory=dict, init=False)
 
     @property
@@ -59,18 +88,10 @@ class Basis:
     def fit_of(self, parameter: Parameter) -> Fit:
         if parameter == self.fit.parameter:
             return self.fit
-        if parameter not in self._fits:
-            self._fits[parameter] = _ESTIMATORS[parameter](self.cell_means)
-        return self._fits[parameter]
-
-    @cached_property
-    def cell_means(self) -> SubjectFit:
-        """The fit that `V` and `R` take their residuals from: a lack of fit must not count as variance."""
-        design, fit = self.design, self.fit
-        if design is None or not isinstance(fit, SubjectFit) or (fit.source, fit.parameter) != ("data", "mu"):
+        if parameter not in self.parameters:
             raise OptionError(
                 "Tests of V and R need the raw data.", "Use hypdsl.fit, without covariance or ranks."
             )
-        if design.saturated:
-            return fit
-        return least_squares(Design(design.frame, [*design.terms, (), tuple(design.frame.factors)]))
+        if parameter not in self._fits:
+            self._fits[parameter] = self.parameters[parameter]()
+        return self._fits[parameter]

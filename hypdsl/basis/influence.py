@@ -1,17 +1,19 @@
-"""A fit that knows its subjects: how θ̂ depends on each of them, and their residuals."""
+"""The ability to say how θ̂ depends on each subject, which the bootstraps and the ATS need."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeGuard
 
 import numpy as np
 
 from hypdsl.algebra.operators import Columns
-from hypdsl.basis.fit import ErrorModel, Fit, Layout, Residuals, Rows
+from hypdsl.basis.covariance import Covariance, Rows
+from hypdsl.basis.fit import Fit, Layout
 from hypdsl.core import limits
-from hypdsl.core.numerics import Array, lengths, nonzero_or_one, unit_columns
+from hypdsl.core.numerics import Array, lengths, magnitude, nonzero_or_one, unit_columns
 from hypdsl.core.space import cell_name
 from hypdsl.design.groups import Groups
 
@@ -81,6 +83,11 @@ class Subjects:
         return np.where(left > 1e-10, left, 0.0)
 
     @cached_property
+    def unmeasured(self) -> Array:
+        """Which subjects show nothing of their own variance, as a group of one does."""
+        return np.asarray((self.one_minus_leverage == 0) | (self.groups.spread(self.df) == 0))
+
+    @cached_property
     def hc2_factor(self) -> Array:
         """The HC2 factor of each residual; 0 for a subject that the model fits exactly."""
         return np.asarray((self.one_minus_leverage > 0) / np.sqrt(np.maximum(self.one_minus_leverage, 1e-10)))
@@ -109,9 +116,7 @@ class Pooled:
 class SubjectFit(Fit):
     """An estimate that is a sum over independent subjects, each with a residual for each column of θ.
 
-    The covariance of L θ̂ is the classical one if errors are "pooled". Otherwise it is the sandwich with
-    HC2 weights (MacKinnon and White 1985), which for plain groups is Σ L Sᵢ Lᵀ / nᵢ, with Satterthwaite's
-    (1946) degrees of freedom over the groups.
+    Its covariances follow from the subjects, and are called "pooled" and "separate".
 
     Attributes
     ----------
@@ -120,34 +125,22 @@ class SubjectFit(Fit):
     pooled
         The error term, if there is one response.
     observations : subjects × responses, or None
+    means
+        For `V` and `R`, the fit whose residuals they are made of.
     """
 
     subjects: Subjects
     residuals: Callable[[Columns], Array]
     pooled: Pooled | None = None
     observations: Array | None = None
+    means: SubjectFit | None = None
 
-    def cov_root(self, rows: Rows, errors: ErrorModel) -> Array:
-        if errors != "pooled":
-            return self.influence(rows).T
-        directions = rows.entries @ self.layout.cov_root
-        if self.pooled:
-            return np.asarray(directions[:, 0] * self.pooled.sd)
-        units = nonzero_or_one(self.scales[rows.used])
-        error_root = np.linalg.qr(self.residuals(rows.used) / units, mode="r") * units
-        return np.asarray(
-            (error_root @ directions).reshape(len(directions), -1) / self.subjects.df.sum() ** 0.5
-        )
-
-    def df(self, rows: Rows, errors: ErrorModel) -> Array:
-        if errors == "pooled":
-            return np.full(len(rows.entries), self.pooled.df if self.pooled else self.subjects.df.sum())
-        terms = unit_columns(self.influence(rows))
-        return satterthwaite(self.subjects.groups.sums(terms**2), self.subjects.df)[1]
+    def covariance(self, name: str = "") -> Covariance:
+        return PooledCovariance(self) if name == "pooled" else SeparateCovariance(self)
 
     def influence(self, rows: Rows) -> Array:
         """Each subject's term of L θ̂ − L θ, with its HC2 weight: subjects × rows of L."""
-        directions = rows.entries @ self.layout.cov_root
+        directions = rows.entries @ self.layout.design_root
         residuals = self.residuals(rows.used) * self.subjects.hc2_factor[:, None]
         if len(rows.used) == 1:
             return np.asarray(self.subjects.along(directions[:, 0]) * residuals)
@@ -166,11 +159,6 @@ class SubjectFit(Fit):
         sizes = np.zeros(self.space.cells, int)
         sizes[self.groups.cells] = self.groups.sizes
         return np.broadcast_to(sizes[:, None], (len(sizes), self.space.responses))
-
-    def fitted_and_residuals(self) -> Residuals:
-        assert self.observations is not None
-        residuals = self.residuals(slice(None))
-        return Residuals(self.observations - residuals, residuals)
 
     def error_sizes(self, columns: Array) -> Array:
         pieces = np.array_split(columns, 1 + len(columns) * len(self.groups.member) // _PIECE)
@@ -201,6 +189,53 @@ class SubjectFit(Fit):
         if self.subjects.deviations is not None:
             keys.extend(self.subjects.deviations.T)
         return np.lexsort(keys[::-1])
+
+
+def has_influence(fit: Fit) -> TypeGuard[SubjectFit]:
+    return isinstance(fit, SubjectFit)
+
+
+@dataclass(frozen=True, eq=False)
+class PooledCovariance(Covariance):
+    """The classical L (XᵀX)⁻ Lᵀ ⊗ S, for one covariance S of the responses in all groups."""
+
+    fit: SubjectFit
+    description = "standard errors from the pooled variance"
+
+    def root(self, rows: Rows) -> Array:
+        fit = self.fit
+        directions = rows.entries @ fit.layout.design_root
+        if fit.pooled:
+            return np.asarray(directions[:, 0] * fit.pooled.sd)
+        units = nonzero_or_one(fit.scales[rows.used])
+        error_root = np.linalg.qr(fit.residuals(rows.used) / units, mode="r") * units
+        return np.asarray((error_root @ directions).reshape(len(rows), -1) / fit.subjects.df.sum() ** 0.5)
+
+    def df(self, rows: Rows) -> Array:
+        return np.full(len(rows), self.fit.pooled.df if self.fit.pooled else self.fit.subjects.df.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class SeparateCovariance(Covariance):
+    """The sandwich with HC2 weights (MacKinnon and White 1985), which for plain groups is Σ L Sᵢ Lᵀ / nᵢ.
+
+    Its degrees of freedom are Satterthwaite's (1946), over the groups.
+    """
+
+    fit: SubjectFit
+    description = "standard errors from each group's own variance"
+
+    def root(self, rows: Rows) -> Array:
+        root, subjects = self.fit.influence(rows).T, self.fit.subjects
+        if subjects.unmeasured.any():
+            directions = rows.entries @ self.fit.layout.design_root
+            weights = (directions @ subjects.basis()[subjects.unmeasured].T).reshape(len(rows), -1)
+            root[magnitude(weights, 1) > 1e-10 * magnitude(directions.reshape(len(rows), -1), 1)] = np.nan
+        return root
+
+    def df(self, rows: Rows) -> Array:
+        terms, subjects = unit_columns(self.fit.influence(rows)), self.fit.subjects
+        return satterthwaite(subjects.groups.sums(terms**2), subjects.df)[1]
 
 
 def columns_of(matrix: Array, columns: Columns) -> Array:

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from hypdsl.core.errors import InferenceError
-from hypdsl.display import apa, visits
+from hypdsl.display import apa, supplement
 from hypdsl.records import frames
 from hypdsl.records.result import ReportRecord, ResultRecord
 
 
 def render(outcome: ReportRecord | ResultRecord) -> str:
     record = _report(outcome) if isinstance(outcome, ReportRecord) else _result(outcome)
-    return dumps({"model": outcome.model} | record | visits.as_json(outcome))
+    return dumps({"model": outcome.model} | record | dict(supplement.as_json(outcome)))
 
 
 def dumps(record: dict[str, Any]) -> str:

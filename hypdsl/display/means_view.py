@@ -12,12 +12,6 @@ from hypdsl.display.document import Table, View, clipped
 from hypdsl.records.means_table import MeansRecord
 
 _ROWS = 120
-_ERRORS = {
-    "pooled": "standard errors from the pooled variance",
-    "separate": "standard errors from each group's own variance",
-    "kenward-roger": "standard errors and df by Kenward and Roger",
-    "satterthwaite": "df by Satterthwaite",
-}
 
 
 def view(means: MeansRecord) -> View:
@@ -74,7 +68,7 @@ def standing(means: MeansRecord) -> list[str]:
 
 
 def _setting(means: MeansRecord) -> list[str]:
-    parts = [clipped(means.model, 160), f"n = {means.n:,}" if means.n else "", _ERRORS.get(means.errors, "")]
+    parts = [clipped(means.model, 160), f"n = {means.n:,}" if means.n else "", means.errors]
     return list(filter(None, parts))
 
 

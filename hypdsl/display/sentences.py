@@ -8,7 +8,7 @@ from hypdsl.algebra.hypothesis import LinearHypothesis
 from hypdsl.core.parameters import is_matrix
 from hypdsl.core.space import Axis
 from hypdsl.core.wording import count
-from hypdsl.display import numbers, visits
+from hypdsl.display import numbers
 from hypdsl.display.document import clipped
 from hypdsl.inference.multiplicity.adjustments import ADJUSTMENTS
 from hypdsl.language.hypotheses.labelled import labelled
@@ -65,8 +65,8 @@ def margin(result: ResultRecord) -> float | None:
 
 def setting(result: ResultRecord) -> list[str]:
     parts = [clipped(result.model, 160), *([f"n = {result.n:,}"] if result.n is not None else [])]
-    if result.details.visits:
-        parts.append(visits.setting(result.details.visits))
+    if result.setting:
+        parts.append(result.setting)
     if scores := result.details.scores:
         parts.append(f"{count(scores.scores.shape[1], 'score')} with {scores.rule} weights")
     if sets := result.details.sets:

@@ -10,7 +10,7 @@ from itertools import chain, zip_longest
 from hypdsl.algebra.hypothesis import LinearHypothesis
 from hypdsl.core.errors import HypdslError, reason
 from hypdsl.core.wording import count
-from hypdsl.display import classical, plots, rankings, sentences, summary, tables, visits
+from hypdsl.display import classical, plots, rankings, sentences, summary, supplement, tables
 from hypdsl.display.document import Table, View, clipped, clipped_sum
 from hypdsl.display.excerpts import equations, is_comparison, is_written_out, name_of
 from hypdsl.language.hypotheses.labelled import labelled
@@ -36,7 +36,7 @@ def of_result(result: ResultRecord) -> View:
         details[:0] = map(_folded, means)
     else:
         shown[:0] = means
-    details += visits.views([result])
+    details += supplement.views([result])
     if not isinstance(result.hypothesis, str):
         matrix = [tables.matrix("", result.hypothesis)] if tables.fits(result.hypothesis) else []
         how = sentences.joined(sentences.reduction(result), sentences.versions(result))
@@ -81,7 +81,7 @@ def of_report(report: ReportRecord) -> View:
         details=[
             *([] if terms else map(_core, _detailed(results))),
             *map(_folded, _means(results)),
-            *visits.views(results),
+            *supplement.views(results),
         ],
     )
 

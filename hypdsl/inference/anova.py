@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from hypdsl.basis.basis import Basis
-from hypdsl.basis.influence import SubjectFit
+from hypdsl.basis.influence import has_influence
 from hypdsl.core.errors import InferenceError, OptionError, with_notes
 from hypdsl.core.numerics import guarded
 from hypdsl.core.wording import choose, left_out
@@ -16,7 +16,6 @@ from hypdsl.inference.multiplicity.family import check_suited, run_possible
 from hypdsl.inference.settings import Settings
 from hypdsl.inference.statistics import f_test
 from hypdsl.language.phrases.effects import term_effect
-from hypdsl.models.reml.fit import RemlFit
 from hypdsl.records.result import ReportRecord
 
 
@@ -26,15 +25,11 @@ def run_anova(model: Basis, kind: int, settings: Settings, adjust: str | None) -
         plan = _plan(model, kind)
     check_suited(adjust, list(plan.hypotheses.values()))
     among = replace(settings, family_size=1 if adjust == "none" else len(plan.hypotheses))
-    excused = InferenceError if model.fit.source == "estimator" else NoVariation
+    excused = NoVariation if has_influence(model.fit) else InferenceError
     tests, reasons = run_possible(model, list(plan.hypotheses.items()), among, excused)
     untestable = plan.untestable | reasons
     residual = None
-    if (
-        isinstance(model.fit, SubjectFit)
-        and model.fit.pooled
-        and all(test.result.details.table for test in tests)
-    ):
+    if has_influence(model.fit) and model.fit.pooled and all(test.result.details.table for test in tests):
         residual = f_test.residual(model.fit, "Residual")
     return ReportRecord(
         results=tuple(replace(result, adjust=adjust) for result in adjust_family(adjust, tests, settings)),
@@ -48,9 +43,7 @@ def run_anova(model: Basis, kind: int, settings: Settings, adjust: str | None) -
 
 
 def _plan(model: Basis, kind: int) -> anova_terms.Plan:
-    if isinstance(model.fit, RemlFit):
-        return anova_terms.plan(model.fit.design, model.fit.ordinary, kind)
-    if model.design is not None and isinstance(model.fit, SubjectFit):
+    if model.design is not None:
         return anova_terms.plan(model.design, model.fit, kind)
     if not any(model.terms):
         raise OptionError(

@@ -9,15 +9,15 @@ import numpy as np
 
 from hypdsl.algebra.operators import picked_columns
 from hypdsl.basis.fit import Fit
-from hypdsl.basis.influence import SubjectFit
+from hypdsl.basis.influence import has_influence
 from hypdsl.core.parameters import is_matrix
 from hypdsl.core.wording import MEASURE_LEVEL, count
 from hypdsl.inference.contrasts.contrast import KroneckerContrast
+from hypdsl.inference.covariance_entries import pooled_sds, variables_of
 from hypdsl.inference.outcome import Outcome
 from hypdsl.inference.problem import TestProblem
 from hypdsl.inference.registry import Procedure
 from hypdsl.inference.settings import Sampling, Settings
-from hypdsl.models.covariances import pooled_sds, variables_of
 
 MOST_STANDARDIZED = 20  # with more responses, skewed data make the standardized ATS reject too often
 _SPREADS_APART = 4
@@ -85,9 +85,9 @@ def smallest_group(problem: TestProblem[Any]) -> int:
 
 def crowding(fit: Fit) -> str | None:
     """`6 coefficients for 10 subjects`, if they are so many that a bootstrap of residuals fails."""
-    if not isinstance(fit, SubjectFit) or fit.subjects.plain or fit.n is None:
+    if not has_influence(fit) or fit.subjects.plain or fit.n is None:
         return None
-    coefficients = fit.layout.cov_root.shape[1]
+    coefficients = fit.layout.design_root.shape[1]
     if coefficients <= _HIGH_LEVERAGE * fit.n:
         return None
     return f"{coefficients:,} coefficients for {fit.n:,} subjects"
@@ -97,7 +97,7 @@ def spreads_apart(problem: TestProblem[Any]) -> str | None:
     """The start of a sentence, if the ATS would add up responses that seem to have different units."""
     fit, rows = problem.fit, problem.rows
     response = fit.space.response
-    if response is None or not isinstance(fit, SubjectFit) or fit.source != "data":
+    if response is None or not has_influence(fit) or not fit.has_data:
         return None
     inner = rows.inner if isinstance(rows, KroneckerContrast) else None
     if problem.hypothesis.rows == 1 or (inner is not None and inner.shape[0] == 1):

@@ -13,7 +13,7 @@ from typing import Any
 
 from hypdsl.basis.basis import Basis
 from hypdsl.basis.fit import Fit
-from hypdsl.basis.influence import SubjectFit
+from hypdsl.basis.influence import has_influence
 from hypdsl.core.errors import HypdslError, OptionError
 from hypdsl.core.numerics import guarded
 from hypdsl.core.parameters import is_matrix
@@ -65,11 +65,11 @@ def _method_of_f(problem: TestProblem[Any], settings: Settings) -> bool:
 
 def _one_error_term(problem: TestProblem[Any], settings: Settings) -> bool:
     """Least squares on repeated measures has an F too, but that assumes one covariance in all groups."""
-    return not isinstance(problem.fit, SubjectFit) or problem.fit.space.responses == 1
+    return not has_influence(problem.fit) or problem.fit.space.responses == 1
 
 
-def _outside_estimate(problem: TestProblem[Any], settings: Settings) -> bool:
-    return bool(problem.fit.source == "estimator")
+def _own_covariance(problem: TestProblem[Any], settings: Settings) -> bool:
+    return bool(problem.fit.covariances)
 
 
 def _different_units(problem: TestProblem[Any], settings: Settings) -> str | bool:
@@ -150,7 +150,7 @@ STATISTIC_RULES = (
     Rule("max-t", _several_one_sided_rows),
     Rule("F", _method_of_f),
     Rule("F", _one_error_term),
-    Rule("wts", _outside_estimate),
+    Rule("wts", _own_covariance),
     Rule("ats", _always),
 )
 MATRIX_RULES = (Rule("standardized", _different_units, "ats"),)
@@ -213,7 +213,7 @@ def _default_statistic(problem: TestProblem[Fit], settings: Settings) -> str:
 def _default_method(
     statistic: str, methods: Collection[str], problem: TestProblem[Fit], settings: Settings
 ) -> str:
-    usual = next(iter(methods))
+    usual = next(name for name in (*problem.fit.covariances, *methods) if name in methods)
     if usual != "wild":  # the rules are its exceptions
         return usual
     return _first(METHOD_RULES, methods, statistic, problem, settings) or usual

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from hypdsl.algebra.operators import Identity
-from hypdsl.basis.fit import ErrorModel, Fit
-from hypdsl.basis.influence import SubjectFit
+from hypdsl.basis.fit import Fit
+from hypdsl.basis.influence import SubjectFit, has_influence
 from hypdsl.core.parameters import PARAMETERS, is_matrix
 from hypdsl.core.space import Space, cell_name, levels_at
 from hypdsl.inference import effect_sizes, intervals
@@ -17,7 +17,6 @@ from hypdsl.inference.contrasts.contrast import KroneckerContrast
 from hypdsl.inference.outcome import Outcome
 from hypdsl.inference.problem import TestProblem
 from hypdsl.inference.ranges import moved
-from hypdsl.models.reml.fit import RemlFit
 from hypdsl.records.details import CellMeans, Covariances, ResultDetails
 
 _PLOTTED_CELLS = 400
@@ -25,32 +24,28 @@ _PLOTTED_GROUPS = 6
 _PLOTTED_VARIABLES = 60
 
 
-def details_of(
-    problem: TestProblem[Any], outcome: Outcome, errors: ErrorModel, confidence: float
-) -> ResultDetails:
+def details_of(problem: TestProblem[Any], outcome: Outcome, errors: str, confidence: float) -> ResultDetails:
     """What every test has, and the parts that its statistic adds in `outcome.details`."""
-    fit = problem.fit
+    model, fit = problem.model, problem.fit
     parts: dict[str, Any] = {
         "estimates": partial(intervals.estimates, fit, problem.hypothesis, errors, confidence, outcome.reach)
     }
     if is_matrix(fit.parameter):
         parts["covariances"] = partial(_covariances, fit)
     elif 0 < fit.space.cells <= _PLOTTED_CELLS:
-        parts["means"] = partial(_means, fit, problem.model.response, errors, confidence)
-    if isinstance(fit, RemlFit):
-        parts["visits"] = fit.visits
-    if fit.has_residuals:
-        parts["residuals"] = fit.fitted_and_residuals
+        parts["means"] = partial(_means, fit, model.response, errors, confidence)
+    if fit is model.fit:
+        parts["residuals"] = model.residuals
     if term := outcome.fields.get("repeated"):
         parts["effect_sizes"] = partial(
             effect_sizes.of_repeated, term, outcome.statistic, outcome.df, confidence
         )
-    elif isinstance(fit, SubjectFit) and fit.parameter == "mu" and fit.pooled and errors == "pooled":
+    elif has_influence(fit) and fit.parameter == "mu" and fit.pooled and errors == "pooled":
         parts["effect_sizes"] = partial(effect_sizes.of_one_response, problem, confidence)
-    return ResultDetails(null=outcome.null, **parts | dict(outcome.details))
+    return ResultDetails(null=outcome.null, supplement=model.supplement, **parts | dict(outcome.details))
 
 
-def _means(fit: Fit, name: str, errors: ErrorModel, confidence: float) -> CellMeans:
+def _means(fit: Fit, name: str, errors: str, confidence: float) -> CellMeans:
     space = fit.space
     every_mean = KroneckerContrast(fit, Identity(fit.mean_rows), Identity(len(fit.scales)), np.zeros(()))
     value, _, _, lower, upper = (
@@ -59,7 +54,7 @@ def _means(fit: Fit, name: str, errors: ErrorModel, confidence: float) -> CellMe
     if bounds := PARAMETERS[fit.parameter].bounds:
         lower, upper = (moved(value, limit - value, *np.array(bounds)) for limit in (lower, upper))
     data = cell = None
-    if isinstance(fit, SubjectFit) and fit.observations is not None:
+    if has_influence(fit) and fit.observations is not None:
         data, cell = fit.observations, fit.groups.spread(fit.groups.cells)
     standing = space.covariates.standing if space.covariates else {}
     return CellMeans(

@@ -19,7 +19,8 @@ from functools import partial
 import numpy as np
 
 from hypdsl.algebra.hypothesis import Block
-from hypdsl.basis.fit import ErrorModel, Fit, Rows
+from hypdsl.basis.covariance import Rows
+from hypdsl.basis.fit import Fit
 from hypdsl.core.numerics import Array, lengths, nonzero_or_one
 from hypdsl.inference.contrasts import estimability
 from hypdsl.inference.contrasts.contrast import contrast_on, departure
@@ -66,16 +67,16 @@ class _Quotient:
         return ends[:1], ends[1:]
 
 
-def with_ratio(problem: TestProblem[Fit], outcome: Outcome, errors: ErrorModel, confidence: float) -> Outcome:
+def with_ratio(problem: TestProblem[Fit], outcome: Outcome, errors: str, confidence: float) -> Outcome:
     """The outcome of the test of N = ρ₀ D, with the ratio in place of the estimate of N − ρ₀ D."""
     fit, hypothesis, ratio = problem.fit, problem.hypothesis, problem.hypothesis.ratio
     assert ratio is not None
     rows = stacked([contrast_on(block, fit) for block in (ratio.numerator, ratio.denominator)])
     if estimability.unknown(rows.between, fit).any():
         raise estimability.refusal(rows.between, fit)
-    values, root = departure(rows, rows.y), fit.cov_root(rows.matrix, errors)
+    values, root = departure(rows, rows.y), fit.covariance(errors).root(rows.matrix)
     centre = float(values[0] / values[1]) if values[1] else ratio.null
-    df = fit.df(Rows(rows.entries[:1] - centre * rows.entries[1:], rows.used), errors)
+    df = fit.covariance(errors).df(Rows(rows.entries[:1] - centre * rows.entries[1:], rows.used))
     change = np.array([[1, -centre], [0, 1]]) / nonzero_or_one(np.hypot(values[1], lengths(root[1])))
     values, root = change @ values, change @ root
     quotient = _Quotient(centre, values, root @ root.T)

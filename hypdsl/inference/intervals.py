@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from hypdsl.basis.fit import ErrorModel, Fit
-from hypdsl.basis.influence import SubjectFit, satterthwaite
+from hypdsl.basis.fit import Fit
+from hypdsl.basis.influence import SubjectFit, has_influence, satterthwaite
 from hypdsl.core.numerics import Array, lengths, magnitude, nonzero_or_one
 from hypdsl.inference.contrasts.contrast import (
     Contrast,
@@ -38,7 +38,7 @@ class Intervals(NamedTuple):
 def estimates(
     fit: Fit,
     hypothesis: LabelledHypothesis,
-    errors: ErrorModel,
+    errors: str,
     confidence: float,
     reach: Reach | None = None,
 ) -> Estimates:
@@ -72,16 +72,16 @@ def critical_t(df: Array, confidence: float) -> Array:
     return np.where(df < 1e9, special.stdtrit(np.clip(df, 1e-3, 1e9), level), special.ndtri(level))
 
 
-def intervals(rows: Contrast, errors: ErrorModel, confidence: float) -> Intervals:
+def intervals(rows: Contrast, errors: str, confidence: float) -> Intervals:
     """H θ̂ ± t(df) · se for each row of H, whatever the range of the parameter."""
     fit = rows.fit
     with np.errstate(all="ignore"):
         value = departure(rows, 0.0)
-        if isinstance(rows, KroneckerContrast) and isinstance(fit, SubjectFit):
+        if isinstance(rows, KroneckerContrast) and has_influence(fit):
             se, df = _kronecker_errors(rows, fit, errors == "pooled")
         else:
-            matrix = rows.general().matrix
-            se, df = lengths(fit.cov_root(matrix, errors)), fit.df(matrix, errors)
+            matrix, covariance = rows.general().matrix, fit.covariance(errors)
+            se, df = lengths(covariance.root(matrix)), covariance.df(matrix)
             se, df = se.reshape(value.shape), df.reshape(value.shape)
         half = se * critical_t(np.asarray(df), confidence)
         lost = unknown(rows.between, fit).reshape(len(value), -1).any(1).reshape(-1, *[1] * (value.ndim - 1))
@@ -91,9 +91,9 @@ def intervals(rows: Contrast, errors: ErrorModel, confidence: float) -> Interval
 
 
 def _kronecker_errors(rows: KroneckerContrast, fit: SubjectFit, pooled: bool) -> tuple[Array, Array]:
-    """What `SubjectFit.cov_root` and `df` give for each row, without writing A ⊗ B out."""
+    """What the fit's covariance gives for each row, without writing A ⊗ B out."""
     subjects = fit.subjects
-    directions = rows.between @ fit.layout.cov_root
+    directions = rows.between @ fit.layout.design_root
     length = lengths(directions)[:, None]
     if pooled and fit.pooled:
         return length * fit.pooled.sd, np.asarray(fit.pooled.df)
@@ -104,12 +104,11 @@ def _kronecker_errors(rows: KroneckerContrast, fit: SubjectFit, pooled: bool) ->
         return length * units * np.concatenate([lengths(piece, 0) for piece in pieces]) / df**0.5, df
     influence = subjects.along(directions / nonzero_or_one(length))
     weights = (influence * subjects.hc2_factor[:, None]) ** 2
-    groups = subjects.groups
-    members = np.split(np.argsort(groups.member, kind="stable"), np.cumsum(groups.sizes)[:-1])
+    members = subjects.groups.members()
     by_piece = [
         satterthwaite((weights[group].T @ piece[group] ** 2 for group in members), subjects.df)
         for piece in pieces
     ]
     se, df = (np.hstack(column) for column in zip(*by_piece, strict=True))
-    unmeasured = (subjects.one_minus_leverage == 0) | (groups.spread(subjects.df) == 0)
-    return np.where(magnitude(influence[unmeasured], 0)[:, None] > 1e-10, np.nan, se * length * units), df
+    is_unknown = magnitude(influence[subjects.unmeasured], 0)[:, None] > 1e-10
+    return np.where(is_unknown, np.nan, se * length * units), df

@@ -19,7 +19,6 @@ from hypdsl.algebra.hypothesis import Block
 from hypdsl.algebra.operators import from_sparse
 from hypdsl.basis.basis import Basis
 from hypdsl.basis.fit import Fit
-from hypdsl.basis.influence import SubjectFit
 from hypdsl.core.errors import InferenceError, parts_of, with_notes
 from hypdsl.core.numerics import Array, guarded
 from hypdsl.core.wording import count
@@ -36,7 +35,6 @@ from hypdsl.inference.run import run_test
 from hypdsl.inference.settings import Settings
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis, Member
 from hypdsl.language.phrases.means_request import Mean, MeansRequest
-from hypdsl.models.reml.fit import RemlFit
 from hypdsl.records.means_table import MeansRecord
 
 _MOST_LETTERED = 60
@@ -64,7 +62,6 @@ def run_means(model: Basis, request: MeansRequest, settings: Settings) -> MeansR
                 lettered |= zip(compared, _letters(model, compared, settings), strict=True)
             except InferenceError as error:
                 notes.append(f"Letters are left out. {parts_of(error).cause}")
-    has_choice = isinstance(fit, SubjectFit) and fit.parameter == "mu"
     return MeansRecord(
         request=request,
         model=model.name,
@@ -72,10 +69,10 @@ def run_means(model: Basis, request: MeansRequest, settings: Settings) -> MeansR
         noun=mean_noun(fit.space),
         n=fit.n,
         estimates=estimates,
-        sizes=_sizes(fit, means),
+        sizes=None if fit.cell_sizes is None else np.array([fit.subjects_in(m.cells) for m in means]),
         letters=[lettered.get(mean, "") for mean in means],
         letters_by="Games and Howell's test" if procedure.method == "welch" else "Tukey's test",
-        errors=errors if has_choice or errors not in ("pooled", "separate") else "",
+        errors=fit.covariance(errors).description if fit.parameter == "mu" else "",
         confidence=settings.confidence,
         notes=tuple(dict.fromkeys(notes)),
     )
@@ -120,19 +117,3 @@ def _difference(means: Sequence[Mean], pair: tuple[int, int]) -> LabelledHypothe
     row = from_sparse(first.blocks[0].operator.sparse() - second.blocks[0].operator.sparse())
     member = Member("pairwise", means=len(means), pair=pair)
     return LabelledHypothesis(first.space, first.parameter, [Block(row, np.zeros(1))], member=member)
-
-
-def _sizes(fit: Fit, means: Sequence[Mean]) -> Array | None:
-    """A subject counts once, at however many visits."""
-    if isinstance(fit, RemlFit):
-        return np.array([fit.subjects_in(mean.cells) for mean in means])
-    sizes = fit.cell_sizes
-    if sizes is None:
-        return None
-    totals = []
-    for mean in means:
-        cells, responses = np.divmod(mean.cells, sizes.shape[1])
-        fullest = np.zeros(len(sizes), int)
-        np.maximum.at(fullest, cells, sizes[cells, responses].astype(int))
-        totals.append(fullest.sum())
-    return np.array(totals)

@@ -10,8 +10,9 @@ import numpy as np
 
 from hypdsl.algebra.hypothesis import Block, merge
 from hypdsl.basis.basis import Basis
+from hypdsl.basis.covariance import Rows
 from hypdsl.basis.fit import Fit
-from hypdsl.basis.influence import SubjectFit
+from hypdsl.basis.influence import SubjectFit, has_influence
 from hypdsl.core.errors import InferenceError, OptionError, pointing_at
 from hypdsl.core.numerics import Array, lengths, nonzero_or_one
 from hypdsl.core.wording import listing
@@ -20,10 +21,10 @@ from hypdsl.inference.contrasts.contrast import Centred, Contrast, contrast_on
 from hypdsl.inference.contrasts.influence import InfluenceTerms, influence_terms, matter
 from hypdsl.inference.contrasts.reduction import ReducedHypothesis, reduce_hypothesis
 from hypdsl.inference.contrasts.row_basis import WEIGHTED, Metric
+from hypdsl.inference.covariance_entries import check_correlations, means_of, pooled_sds, variables_of
 from hypdsl.inference.outcome import Observed
 from hypdsl.inference.relative_effects import check_possible
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
-from hypdsl.models.covariances import check_correlations, pooled_sds, variables_of
 
 _Step = TypeVar("_Step")
 _Fit = TypeVar("_Fit", bound=Fit, covariant=True)
@@ -108,6 +109,8 @@ class TestProblem(Generic[_Fit]):
                     "The covariates lie so far from zero that these equations cannot be told apart.",
                     "Subtract a typical value from each covariate.",
                 )
+            if self.fit.covariances:
+                self.fit.covariance().check(Rows.of(reduced.rows))
             self._steps[metric] = reduced
         return self._steps[metric]  # type: ignore[no-any-return]
 
@@ -118,7 +121,7 @@ class TestProblem(Generic[_Fit]):
         For a covariance it is the product of the two pooled SDs.
         """
         fit = self.fit
-        if not isinstance(fit, SubjectFit) or fit.source != "data":
+        if not has_influence(fit) or not fit.has_data:
             raise OptionError("The standardized matrix needs the raw data.", "Use canonical or written.")
         if fit.parameter == "V":
             cells = np.asarray(self.rows.between.any(0))
@@ -167,7 +170,7 @@ def problem_of(model: Basis, hypothesis: LabelledHypothesis, matrix: str | None)
     problem = TestProblem(model, model.fit_of(hypothesis.parameter), hypothesis, matrix)
     if hypothesis.parameter == "p":
         check_possible(problem.fit, hypothesis)
-    if hypothesis.parameter == "R":
+    if hypothesis.parameter == "R" and has_influence(problem.fit):
         cells = np.flatnonzero(problem.rows.between.any(0))
-        check_correlations(model.cell_means, cells, problem.rows.columns())
+        check_correlations(means_of(problem.fit), cells, problem.rows.columns())
     return problem

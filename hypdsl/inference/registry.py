@@ -1,7 +1,8 @@
 """The one table of tests: each statistic with each of its methods, and what they need.
 
-A pair of names may stand here more than once, for different kinds of fit. The first entry whose needs are met
-is the one that runs, and a statistic's first method that applies is its default unless `defaults` has a rule.
+A pair of names may stand here more than once, for fits of different abilities. The first entry whose needs
+are met is the one that runs. A statistic's default method is the fit's first covariance, or else its first
+method that applies, unless `defaults` has a rule.
 """
 
 from __future__ import annotations
@@ -9,11 +10,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from math import isfinite
 from typing import Any
 
-from hypdsl.basis.fit import ErrorModel
-from hypdsl.basis.influence import SubjectFit
+from hypdsl.basis.influence import has_influence
 from hypdsl.core.parameters import is_matrix
 from hypdsl.inference.contrasts.reduction import is_contrast
 from hypdsl.inference.contrasts.row_basis import Metric
@@ -22,19 +21,17 @@ from hypdsl.inference.problem import TestProblem
 from hypdsl.inference.settings import Sampling
 from hypdsl.inference.statistics import (
     ats,
-    coefficients,
     covariances,
     f_test,
     highdim,
     manova,
     max_t,
-    reml_f,
     repeated_f,
     wald,
+    wald_test,
     welch,
 )
 from hypdsl.inference.statistics.criteria import CRITERIA
-from hypdsl.models.reml.fit import RemlFit
 
 
 @dataclass(frozen=True)
@@ -56,14 +53,14 @@ class Statistic:
     metric
         How the rows of the hypothesis are reduced; None for as the option `matrix` says.
     errors
-        The standard errors that go with it, for intervals and adjustments.
+        The name of the covariance that goes with it, for intervals and adjustments.
     """
 
     name: str
     prepare: Callable[[TestProblem[Any]], object]
     needs: tuple[Need, ...] = ()
     metric: Metric | None = "invariant"
-    errors: ErrorModel = "separate"
+    errors: str = "separate"
 
 
 @dataclass(frozen=True)
@@ -84,21 +81,32 @@ class Procedure:
         return next((need for need in self.all_needs if not need.met(problem)), None)
 
 
+def _has_covariance(*names: str) -> Callable[[TestProblem[Any]], bool]:
+    return lambda problem: any(name in problem.fit.covariances for name in names)
+
+
+# The covariances that give Wald's F, by the name of their method. A new kind of covariance is one more row.
+_WALD_METHODS = {
+    method: Need(what, _has_covariance(method))
+    for method, what in {
+        "exact": "the residual degrees of freedom, df",
+        "kenward-roger": "a model with the covariance option",
+        "satterthwaite": "a model with the covariance option",
+    }.items()
+}
+_OWN_COVARIANCE = Need("a model with the covariance option", lambda problem: bool(problem.fit.covariances))
+_FIXED_DF = Need("an outside estimate", _has_covariance("exact", "asymptotic"))
+_NORMAL = Need("an estimate without df", _has_covariance("asymptotic"))
 _SUBJECTS = Need(
-    "the sizes of the groups and their own variances", lambda problem: isinstance(problem.fit, SubjectFit)
+    "the sizes of the groups and their own variances, from a model without the covariance option",
+    lambda problem: has_influence(problem.fit),
 )
-_COEFFICIENTS = Need("an outside estimate", lambda problem: problem.fit.source == "estimator")
-_REML = Need("a model with the covariance option", lambda problem: isinstance(problem.fit, RemlFit))
-_NO_REML = Need("a model without the covariance option", lambda problem: not _REML.met(problem))
-_DATA = Need(
-    "the raw data", lambda problem: isinstance(problem.fit, SubjectFit) and problem.fit.source == "data"
-)
+_SUBJECTS_OR_FIXED_DF = Need(_SUBJECTS.what, lambda problem: _SUBJECTS.met(problem) or _FIXED_DF.met(problem))
+_DATA = Need("the raw data", lambda problem: has_influence(problem.fit) and problem.fit.has_data)
 _MEANS = Need("a hypothesis about means", lambda problem: problem.fit.parameter == "mu")
 _MATRIX = Need("a hypothesis about V or R", lambda problem: is_matrix(problem.fit.parameter))
 _NOT_RANKS = Need("a model without ranks", lambda problem: problem.fit.parameter != "p")
 _ONE_RESPONSE = Need("a single response", lambda problem: problem.fit.space.responses == 1)
-_ERROR_DF = Need("the residual degrees of freedom, df", lambda problem: isfinite(problem.fit.residual_df))
-_NO_ERROR_DF = Need("an estimate without df", lambda problem: not isfinite(problem.fit.residual_df))
 _GROUPS = Need("a model with every interaction and no covariates", lambda problem: problem.fit.subjects.plain)
 _CONTRAST = Need("a contrast that is set to zero", lambda problem: is_contrast(problem.rows))
 _EQUATION = Need("a two-sided hypothesis", lambda problem: not problem.side)
@@ -109,28 +117,34 @@ _ONE_ROW_IF_ONE_SIDED = Need(
 _ONE_VARIABLE = Need("a single response, or repeated measures of one", repeated_f.reads_one_response)
 _REPEATED = Need("repeated measures", lambda problem: problem.fit.space.responses > 1)
 
-_F = Statistic("F", f_test.prepare, (_NO_REML, _SUBJECTS, _MEANS, _ONE_RESPONSE), errors="pooled")
-_WALD_F = Statistic("F", coefficients.prepare, (_COEFFICIENTS, _ERROR_DF))
+_F = Statistic("F", f_test.prepare, (_SUBJECTS, _MEANS, _ONE_RESPONSE), errors="pooled")
 _REPEATED_F = Statistic(
-    "F", repeated_f.prepare, (_NO_REML, _SUBJECTS, _MEANS, _ONE_VARIABLE, _REPEATED), "canonical", "pooled"
+    "F",
+    repeated_f.prepare,
+    (_SUBJECTS, _MEANS, _ONE_VARIABLE, _REPEATED),
+    "canonical",
+    "pooled",
 )
-_WELCH_F = Statistic("F", welch.prepare, (_NO_REML, _SUBJECTS, _MEANS, _ONE_VARIABLE))
-_KENWARD_ROGER = Statistic("F", reml_f.prepare, (_REML,), errors="kenward-roger")
-_SATTERTHWAITE = Statistic("F", reml_f.prepare, (_REML,), metric=None, errors="satterthwaite")
-_ATS = Statistic("ats", ats.prepare, (_NO_REML,), metric=None)
-_WTS = Statistic("wts", wald.prepare_wts, (_NO_REML,))
-_WALD_CHI2 = Statistic("wts", coefficients.prepare, (_COEFFICIENTS,))
-_MATS = Statistic("mats", wald.prepare_mats, (_NO_REML, _DATA, _NOT_RANKS, _NO_MARGIN), metric="entrywise")
+_WELCH_F = Statistic("F", welch.prepare, (_SUBJECTS, _MEANS, _ONE_VARIABLE))
+_ATS = Statistic("ats", ats.prepare, (_SUBJECTS_OR_FIXED_DF,), metric=None)
+_WTS = Statistic("wts", wald.prepare_wts, (_SUBJECTS,))
+_WALD_CHI2 = Statistic("wts", wald_test.prepare, (_FIXED_DF,))
+_MATS = Statistic("mats", wald.prepare_mats, (_SUBJECTS, _DATA, _NOT_RANKS, _NO_MARGIN), metric="entrywise")
 _HIGHDIM = Statistic(
-    "highdim", highdim.prepare, (_NO_REML, _MEANS, _DATA, _GROUPS, _EQUATION, _NO_MARGIN), metric=None
+    "highdim", highdim.prepare, (_SUBJECTS, _MEANS, _DATA, _GROUPS, _EQUATION, _NO_MARGIN), metric=None
 )
 _MANOVA = [
-    Statistic(name, partial(manova.prepare, name), (_NO_REML, _MEANS, _DATA), errors="pooled")
+    Statistic(name, partial(manova.prepare, name), (_SUBJECTS, _MEANS, _DATA), errors="pooled")
     for name in CRITERIA
 ]
 
 
-def _largest_t(method: str, errors: ErrorModel, *needs: Need) -> Procedure:
+def _wald_f(method: str) -> Procedure:
+    statistic = Statistic("F", wald_test.prepare, (_OWN_COVARIANCE, _WALD_METHODS[method]), errors=method)
+    return Procedure(statistic, method, partial(wald_test.by_f, method))
+
+
+def _largest_t(method: str, errors: str, *needs: Need) -> Procedure:
     return Procedure(
         Statistic("max-t", max_t.prepare, needs, errors=errors), method, partial(max_t.by_t, errors)
     )
@@ -144,9 +158,7 @@ PROCEDURES = (
         for method in ("greenhouse-geisser", "huynh-feldt", "exact")
     ),
     Procedure(_WELCH_F, "welch", welch.by_welch),
-    Procedure(_WALD_F, "exact", coefficients.by_f),
-    Procedure(_KENWARD_ROGER, "kenward-roger", reml_f.by_kenward_roger),
-    Procedure(_SATTERTHWAITE, "satterthwaite", reml_f.by_satterthwaite),
+    *map(_wald_f, _WALD_METHODS),
     Procedure(_ATS, "wild", ats.by_wild, (_DATA,)),
     Procedure(_ATS, "parametric", ats.by_parametric, (_SUBJECTS,)),
     Procedure(_ATS, "asymptotic", ats.by_asymptotic),
@@ -154,10 +166,10 @@ PROCEDURES = (
     Procedure(_ATS, "box-chi2", ats.by_box_chi2),
     Procedure(_ATS, "resample", covariances.by_resample, (_DATA, _MATRIX)),
     Procedure(_WTS, "wild", wald.wts_by_wild, (_DATA,)),
-    Procedure(_WTS, "parametric", wald.wts_by_parametric, (_SUBJECTS,)),
+    Procedure(_WTS, "parametric", wald.wts_by_parametric),
     Procedure(_WTS, "permutation", wald.wts_by_permutation, (_DATA, _MEANS, _GROUPS, _CONTRAST, _NO_MARGIN)),
-    Procedure(_WTS, "asymptotic", wald.wts_by_asymptotic, (_SUBJECTS,)),
-    Procedure(_WALD_CHI2, "asymptotic", coefficients.by_chi2),
+    Procedure(_WTS, "asymptotic", wald.wts_by_asymptotic),
+    Procedure(_WALD_CHI2, "asymptotic", wald_test.by_chi2),
     Procedure(_MATS, "wild", wald.mats_by_wild),
     Procedure(_MATS, "parametric", wald.mats_by_parametric),
     Procedure(_HIGHDIM, "asymptotic", highdim.by_asymptotic),
@@ -165,10 +177,8 @@ PROCEDURES = (
     _largest_t("exact", "pooled", _SUBJECTS, _MEANS, _ONE_RESPONSE),
     _largest_t("welch", "separate", _SUBJECTS),
     Procedure(Statistic("max-t", max_t.prepare, (_SUBJECTS,)), "wild", max_t.by_wild, (_DATA,)),
-    _largest_t("kenward-roger", "kenward-roger", _REML),
-    _largest_t("satterthwaite", "satterthwaite", _REML),
-    _largest_t("exact", "separate", _COEFFICIENTS, _ERROR_DF),
-    _largest_t("asymptotic", "separate", _COEFFICIENTS, _NO_ERROR_DF),
+    *(_largest_t(method, method, _OWN_COVARIANCE, need) for method, need in _WALD_METHODS.items()),
+    _largest_t("asymptotic", "asymptotic", _OWN_COVARIANCE, _NORMAL),
 )
 
 STATISTICS = tuple(dict.fromkeys(procedure.statistic.name for procedure in PROCEDURES))
@@ -191,6 +201,5 @@ def nearest_need(problem: TestProblem[Any], statistic: str, method: str | None =
         if procedure.statistic.name == statistic and method in (None, procedure.method):
             need = procedure.unmet(problem)
             if need:
-                met = procedure.all_needs[: procedure.all_needs.index(need)]
-                misses.append((len(met) - met.count(_NO_REML), need))  # that one says nothing of closeness
+                misses.append((procedure.all_needs.index(need), need))
     return max(misses, key=lambda miss: miss[0])[1] if misses else None

@@ -64,6 +64,7 @@ def _result(problem: TestProblem[Fit], procedure: Procedure, settings: Settings)
         label=hypothesis.label or hypothesis.text,
         rows=(hypothesis.rows, problem.reduced(metric).rank),
         model=model.name,
+        setting=model.setting,
         confidence=confidence,
         matrix=problem.matrix,
         details=details_of(problem, outcome, statistic.errors, confidence),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,11 +11,11 @@ from hypdsl.algebra.operators import Columns
 from hypdsl.basis.fit import Value
 from hypdsl.basis.influence import SubjectFit, Subjects, cell_layout
 from hypdsl.core import limits
-from hypdsl.core.errors import InferenceError
 from hypdsl.core.numerics import Array, lengths, magnitude
-from hypdsl.core.parameters import PARAMETERS, Parameter
-from hypdsl.core.space import cell_name
+from hypdsl.core.parameters import Parameter
 from hypdsl.design.groups import Groups
+from hypdsl.design.matrix import Design
+from hypdsl.models.least_squares import least_squares
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class _Products:
         return np.asarray(scores)
 
 
-def fit_covariances(means: SubjectFit, parameter: Parameter) -> SubjectFit:
+def _fit_covariances(means: SubjectFit, parameter: Parameter) -> SubjectFit:
     """`V` or `R`, from a fit that gives each cell a mean of its own."""
     space, groups = means.space, means.subjects.groups
     limits.PARAMETERS.check(space.cells * space.row_length(parameter), f"{parameter} of all the groups")
@@ -59,7 +60,7 @@ def fit_covariances(means: SubjectFit, parameter: Parameter) -> SubjectFit:
         theta[groups.cells[group]] = (in_group.T @ in_group)[first, second] / df
     size = magnitude(values, 0)
     return SubjectFit(
-        source="data",
+        has_data=True,
         parameter=parameter,
         space=space,
         layout=cell_layout(groups, space.cells),
@@ -71,34 +72,25 @@ def fit_covariances(means: SubjectFit, parameter: Parameter) -> SubjectFit:
         scales=size[first] * size[second],
         exponent=2 * exponent,
         observations=means.observations,
+        means=means,
         n=means.n,
     )
 
 
-def variables_of(fit: SubjectFit) -> Array:
-    """The two variables of each column of θ, as 2 × columns."""
-    return np.array(np.triu_indices(fit.space.responses, PARAMETERS[fit.parameter].first_diagonal or 0))
+@dataclass(frozen=True, eq=False)
+class CovarianceEstimator:
+    """`V` and `R` of a linear model, from its design and the fit of its means."""
 
+    design: Design
+    means: SubjectFit
 
-def pooled_sds(fit: SubjectFit, cells: Array) -> Array:
-    """Of each variable, from a fit of `V` and a mask of the cells to pool. They lack half its `exponent`."""
-    first, second = variables_of(fit)
-    groups = fit.subjects.groups
-    variances = fit.value.fine[groups.cells][:, first == second]
-    weights = fit.subjects.df * cells[groups.cells]
-    return np.asarray(np.sqrt(weights @ variances / max(weights.sum(), 1)))
+    @cached_property
+    def _cell_means(self) -> SubjectFit:
+        """Each cell gets a mean of its own, since a lack of fit must not count as variance."""
+        design = self.design
+        if design.saturated:
+            return self.means
+        return least_squares(Design(design.frame, [*design.terms, (), tuple(design.frame.factors)]))
 
-
-def check_correlations(means: SubjectFit, cells: Array, columns: Array) -> None:
-    """Refuse these columns of `R` in these cells if one of them involves a variable that does not vary."""
-    groups, space = means.subjects.groups, means.space
-    used = np.unique(np.array(np.triu_indices(space.responses, 1))[:, columns])
-    still = groups.sums((means.residuals(used) != 0).astype(float)) == 0
-    for group, variable in np.argwhere(still & (np.isin(groups.cells, cells) & (groups.sizes > 1))[:, None])[
-        :1
-    ]:
-        raise InferenceError(
-            f"{cell_name(space.inner, used[variable])} is constant in {means.group_name(group)}, "
-            "so it has no correlations.",
-            "Leave out that response or that group, or test V.",
-        )
+    def __call__(self, parameter: Parameter) -> SubjectFit:
+        return _fit_covariances(self._cell_means, parameter)

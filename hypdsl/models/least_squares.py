@@ -48,11 +48,11 @@ def least_squares(design: Design) -> SubjectFit:
             groups, means if design.saturated else means + anchors, residuals
         )
 
-    df = design.n - layout.cov_root.shape[1]
+    df = design.n - layout.design_root.shape[1]
     if not df:
         raise _no_freedom(design.n)
     return SubjectFit(
-        source="data",
+        has_data=True,
         space=space,
         layout=layout,
         subjects=subjects,

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
-from hypdsl.basis.basis import Basis
+from hypdsl.basis.basis import Basis, Residuals
+from hypdsl.basis.influence import SubjectFit
 from hypdsl.core.errors import with_notes
-from hypdsl.core.numerics import EPSILON, guarded
+from hypdsl.core.numerics import EPSILON, Array, guarded
 from hypdsl.data.frame import ModelFrame
 from hypdsl.design.matrix import Design
+from hypdsl.models.covariances import CovarianceEstimator
 from hypdsl.models.least_squares import least_squares
 
 
@@ -25,4 +29,18 @@ def linear_model(frame: ModelFrame) -> Basis:
         notes.append(
             "The residuals are as small as the last digits of the data, so they may be rounding error."
         )
-    return Basis(frame.formula, means, tuple(notes), design, response=frame.response_name)
+    covariances = CovarianceEstimator(design, means)
+    return Basis(
+        frame.formula,
+        means,
+        tuple(notes),
+        design,
+        response=frame.response_name,
+        parameters={"V": partial(covariances, "V"), "R": partial(covariances, "R")},
+        residuals=partial(_residuals, frame.responses, means),
+    )
+
+
+def _residuals(responses: Array, means: SubjectFit) -> Residuals:
+    residuals = means.residuals(slice(None))
+    return Residuals(responses - residuals, residuals)

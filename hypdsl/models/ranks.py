@@ -119,7 +119,7 @@ def _relative_effects(space: Space, groups: Groups, values: Array) -> tuple[Subj
     placed = positions.reshape(n, -1)
     residuals = scores.reshape(n, -1)
     fit = SubjectFit(
-        source="data",
+        has_data=True,
         parameter="p",
         space=space,
         layout=Layout(groups.sizes[None] ** -0.5, np.ones(1), np.zeros((1, 0))),

@@ -82,7 +82,7 @@ def repeated_model(
     )
     design = Design(subjects, terms)
     as_given = Value(np.zeros(sds.shape), coarse=groups.responses)  # a mean of 0 stays exactly 0
-    fit = replace(least_squares(design), source="summary", value=as_given, observations=None)
+    fit = replace(least_squares(design), has_data=False, value=as_given, observations=None)
     if min(sizes) <= len(time):
         fit = replace(fit, residuals=partial(_too_few, min(sizes), len(time)))
     return RepeatedSummaries(

@@ -64,7 +64,6 @@ def _summary_fit(n: object, mean: object, sd: Any, labels: object) -> SubjectFit
     first = float(means.flat[0])
     common = first if (np.abs(means - first) <= abs(first) / 2).all() else 0.0
     return SubjectFit(
-        source="summary",
         space=space,
         layout=cell_layout(Groups(each, each, sizes), means.size),
         subjects=Subjects(Groups.of(each, means.size), summarized=sizes - 1),

@@ -81,7 +81,7 @@ def _pairs(parameter: Parameter, responses: int) -> tuple[Array, Array]:
 
 def _matrix_entries(population: Population, hypothesis: LabelledHypothesis) -> tuple[Array, Array]:
     """θ of `V` or `R` as cells × entries, and the cell of each group."""
-    space, cells = hypothesis.space, population.exemplary.cell_means.groups.cells
+    space, cells = hypothesis.space, _cells(population)
     theta = np.zeros((space.cells, space.row_length(hypothesis.parameter)))
     for cell, root in zip(cells, population.roots, strict=True):
         root = root if hypothesis.parameter == "V" else root / nonzero_or_one(lengths(root, 0))
@@ -119,3 +119,9 @@ def _with_matrices(population: Population, hypothesis: LabelledHypothesis, effec
         + (f"with {effect:g} times the effect." if effect else "for which this hypothesis is true."),
         "Choose a smaller effect." if effect else "Check its numbers: they may contradict each other.",
     )
+
+
+def _cells(population: Population) -> Array:
+    sizes = population.exemplary.fit.cell_sizes
+    assert sizes is not None
+    return np.flatnonzero(sizes[:, 0])

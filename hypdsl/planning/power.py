@@ -63,7 +63,7 @@ def run_power(model: Basis, request: Request) -> PowerRecord:
     )
     limits.PLANNED_SUBJECTS.check(sum(proportions), "The study")
     lines = request.read(model.space)
-    if model.fit.source == "summary":  # its own sizes are only a suggestion
+    if not model.fit.has_data:  # its own sizes are only a suggestion
         population = population.resized(np.maximum(proportions, 2).tolist())
     if effect != 1:
         population = _with_effect(population, lines, effect)
@@ -318,12 +318,12 @@ def _cautions(model: Basis, study: Study, rows: Sequence[PowerRow], observed: bo
         notes.append("The null hypothesis is true in the model, so this is the chance of a false rejection.")
     elif true:
         notes.append(f"True in the model, and so left out of the least power: {listing(true, 4)}.")
-    if model.fit.source == "data" and observed:
+    if model.fit.has_data and observed:
         notes.append(
             "Power at the observed effect and sizes only restates the p-value. It cannot say why a test did "
             "not reject: read the confidence interval. To plan a new study, give --n or --target."
         )
-    elif model.fit.source == "data":
+    elif model.fit.has_data:
         notes.append("The pilot's estimates are taken as true. They are uncertain, and so is this power.")
     sds = [float(np.linalg.norm(root)) for root in study.population.roots]
     pooled = any(test.procedure.statistic.errors == "pooled" for test in study.tests)

@@ -46,7 +46,7 @@ def population_of(model: Basis) -> Population:
             "This model cannot be simulated: its means are those of ranks, which do not vary freely.",
             "Fit the response itself with ranks=True.",
         )
-    return (_of_data if fit.source == "data" else _of_summaries)(model.design.frame, fit)
+    return (_of_data if fit.has_data else _of_summaries)(model.design.frame, fit)
 
 
 def _sizes(fit: SubjectFit) -> tuple[int, ...]:
@@ -157,7 +157,7 @@ def by_ranks(model: Basis) -> Basis:
     """The model of summaries, for a study whose data will be fitted with `ranks=True`."""
     if model.fit.parameter == "p":
         return model
-    if model.fit.source != "summary":
+    if model.fit.has_data or not isinstance(model.fit, SubjectFit):
         raise OptionError("This model was fitted without ranks.", "Fit it again, with ranks=True.")
     given = population_of(model)
     unit = float(nonzero_or_one(np.max([lengths(root, 0) for root in given.roots])))
@@ -169,5 +169,5 @@ def by_ranks(model: Basis) -> Basis:
         given.sizes,
         notes=given.notes,
     )
-    fit = replace(population.resized([10] * len(given.sizes)).exemplary.fit, source="summary")
+    fit = replace(population.resized([10] * len(given.sizes)).exemplary.fit, has_data=False)
     return _RankedSummaries(f"{model.name}, by ranks", fit, population=population)

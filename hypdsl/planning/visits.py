@@ -82,10 +82,10 @@ class VisitPopulation(Population):
 
     def effect_on_means(self, fit: Fit, reduced: ReducedHypothesis) -> Array:
         assert isinstance(fit, RemlFit)
-        theta = fit.layout.cov_root @ reduced.directions.T @ reduced.shift[:, 0]
+        theta = fit.layout.design_root @ reduced.directions.T @ reduced.shift[:, 0]
         units = fit.layout.sizes
         coordinates = np.linalg.lstsq(
-            fit.ordinary.layout.cov_root / units[:, None], theta / units, rcond=None
+            fit.ordinary.layout.design_root / units[:, None], theta / units, rcond=None
         )[0]
         return self._by_visit(fit.ordinary.subjects.basis() @ coordinates)
 

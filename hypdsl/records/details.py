@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from hypdsl.basis.fit import Residuals
+from hypdsl.basis.basis import Residuals, Supplement
 from hypdsl.core.numerics import Array
 from hypdsl.core.space import Axis
-from hypdsl.models.reml.fit import Visits
 from hypdsl.records.sets import SetTests
 from hypdsl.records.variables import Variables
 
@@ -157,7 +156,7 @@ class ResultDetails:
     effect_sizes: Callable[[], Sequence[EffectSize]] | None = None
     residuals: Callable[[], Residuals] | None = None
     covariances: Callable[[], Covariances] | None = None
-    visits: Visits | None = None
+    supplement: Callable[[], Supplement] | None = None
     scores: Scores | None = None
     variables: Callable[[], Variables] | None = None
     sets: SetTests | None = None  # all that were tested with this one

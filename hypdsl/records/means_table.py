@@ -23,11 +23,11 @@ class MeansRecord:
     noun
         "mean", "adjusted mean" or "relative effect".
     sizes
-        The subjects behind each mean, if they are known. Over several visits, those of the fullest.
+        The subjects behind each mean, if they are known.
     letters, letters_by
         Two means at one level of `by` share a letter unless this test tells them apart.
     errors
-        How the standard errors were estimated: an `ErrorModel`, or "" if the fit has only one way.
+        How the standard errors were estimated, if there is a choice.
     """
 
     request: MeansRequest

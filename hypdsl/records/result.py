@@ -18,8 +18,8 @@ class ResultRecord:
     ----------
     hypothesis
         For an LSD test, a sentence.
-    model
-        The formula, or what stands in for one.
+    model, setting
+        The formula, or what stands in for one; and how it was fitted, if that needs saying.
     symbol
         Of `statistic`: "F", "ATS_s", "Wilks' Λ".
     adjust
@@ -48,6 +48,7 @@ class ResultRecord:
     model: str
     symbol: str
     details: ResultDetails
+    setting: str = ""
     p_adjusted: float | None = None
     adjust: str = "none"
     rows: tuple[int, int] | None = None

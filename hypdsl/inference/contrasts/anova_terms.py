@@ -9,13 +9,15 @@ from math import prod
 from hypdsl.algebra.centring import equality
 from hypdsl.algebra.kronecker import kron
 from hypdsl.algebra.operators import Identity, Ones
-from hypdsl.basis.influence import SubjectFit
+from hypdsl.basis.fit import Fit
+from hypdsl.basis.influence import has_influence
 from hypdsl.core import limits
 from hypdsl.core.errors import OptionError
 from hypdsl.core.numerics import Array, magnitude
-from hypdsl.core.space import Axis
+from hypdsl.core.space import Axis, Space
 from hypdsl.core.wording import left_out
 from hypdsl.data.frame import Term
+from hypdsl.design.groups import Groups
 from hypdsl.design.matrix import Design
 from hypdsl.design.term_rows import Adjusted, contains, in_sequence, over_nested_levels, unweighted_rows
 from hypdsl.inference.contrasts import estimability
@@ -31,7 +33,7 @@ class Plan:
     notes: list[str] = field(default_factory=list)
 
 
-def plan(design: Design, fit: SubjectFit, kind: int) -> Plan:
+def plan(design: Design, fit: Fit, kind: int) -> Plan:
     space, tests = design.space, Plan()
     terms = in_sequence(design.terms) if kind == 1 else list(design.terms)
     if terms != list(design.terms):
@@ -41,7 +43,8 @@ def plan(design: Design, fit: SubjectFit, kind: int) -> Plan:
     if kind == 3 and any(len(term) > 1 and set(term) & set(design.frame.covariates) for term in terms):
         tests.notes.append("A term that interacts with a covariate is tested at the mean of that covariate.")
     limits.FAMILY.check(len(terms) * 2 ** len(space.within), "The analysis of variance")
-    adjusted = None if kind == 3 else Adjusted(design, fit.groups)
+    groups = fit.groups if has_influence(fit) else Groups.of(design.cell, space.cells)
+    adjusted = None if kind == 3 else Adjusted(design, groups)
     crossed = [
         within_axes
         for size in range(len(space.within) + 1)
@@ -65,7 +68,7 @@ def plan(design: Design, fit: SubjectFit, kind: int) -> Plan:
         if kind == 3 and not estimability.unknown(rows, fit).any():
             plain.add(term)
         elif kind == 3:
-            rows, nested = over_nested_levels(design, fit.groups, term, rows)
+            rows, nested = over_nested_levels(design, groups, term, rows)
             tests.notes += [
                 f"{name} is nested, so means are over those of its levels that occur." for name in nested
             ]
@@ -95,7 +98,7 @@ def plan(design: Design, fit: SubjectFit, kind: int) -> Plan:
             elif term in plain and _is_plain_effect(design, term):
                 tests.hypotheses[label] = effect(space, names)
             else:
-                tests.hypotheses[label] = _crossed(fit, between[term], within)
+                tests.hypotheses[label] = _crossed(space, fit, between[term], within)
     if not tests.hypotheses:
         raise OptionError(
             " ".join(left_out(tests.untestable)) or "The model has no term but the intercept.",
@@ -112,8 +115,7 @@ def _is_plain_effect(design: Design, term: Term) -> bool:
     return whole and (len(factors) == len(term) or design.recentring is None)
 
 
-def _crossed(fit: SubjectFit, between: Array, within: tuple[Axis, ...]) -> LabelledHypothesis:
-    space = fit.space
+def _crossed(space: Space, fit: Fit, between: Array, within: tuple[Axis, ...]) -> LabelledHypothesis:
     if not between[:, space.cells :].any():
         between = between[:, : space.cells]
     inner = [equality(len(axis)) if axis in within else Ones(1, len(axis)) for axis in space.within]

@@ -10,7 +10,8 @@ import numpy as np
 from hypdsl.algebra.hypothesis import Block
 from hypdsl.algebra.kronecker import kron, split
 from hypdsl.algebra.operators import Dense, Operator
-from hypdsl.basis.fit import Fit, Rows
+from hypdsl.basis.covariance import Rows
+from hypdsl.basis.fit import Fit
 from hypdsl.core import limits
 from hypdsl.core.numerics import Array, row_sums
 from hypdsl.design.recentring import Recentring
@@ -130,7 +131,7 @@ def _general(fit: Fit, operator: Operator, y: Array) -> GeneralContrast:
     nonzero = operator.sparse().tocoo()
     rows, columns = np.divmod(nonzero.col, len(fit.scales))
     used, columns = np.unique(columns, return_inverse=True)
-    shape = (operator.shape[0], len(used), len(fit.layout.cov_root))
+    shape = (operator.shape[0], len(used), len(fit.layout.design_root))
     limits.HYPOTHESIS_ENTRIES.check(shape[0] * shape[1] * shape[2], "The hypothesis matrix")
     entries = np.zeros(shape)
     entries[nonzero.row, columns, rows] = nonzero.data
@@ -139,7 +140,7 @@ def _general(fit: Fit, operator: Operator, y: Array) -> GeneralContrast:
 
 def padded(rows: Array, fit: Fit) -> Array:
     """Rows about the means alone, with zeros for the slopes."""
-    lacking = len(fit.layout.cov_root) - rows.shape[1]
+    lacking = len(fit.layout.design_root) - rows.shape[1]
     return np.hstack([rows, np.zeros((len(rows), lacking))]) if lacking else rows
 
 

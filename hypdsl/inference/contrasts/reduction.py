@@ -83,8 +83,7 @@ def reduce_hypothesis(rows: Contrast, metric: Metric, sds: Array | None = None) 
     outer = independent_rows(rows.head, layout.sizes)
     independent = padded(outer.matrix.dense(), fit)
     kept = _free_rows(independent, rows.between, rows.y.T, layout, lambda matrix: matrix)
-    cov_root = fit.cov_root_for(independent[kept])
-    directions, whiten = _orthonormal(within_model(independent[kept], cov_root))
+    directions, whiten = _orthonormal(within_model(independent[kept], layout.design_root))
     (head, to_head, from_head), (tail, to_tail, from_tail) = steps(rows.head, outer), steps(rows.inner, inner)
     departures = departure(
         replace(rows, head=head, inner=tail), to_tail.apply(to_head.apply_to_columns(rows.y))
@@ -93,7 +92,7 @@ def reduce_hypothesis(rows: Contrast, metric: Metric, sds: Array | None = None) 
     mix = None
     if metric in WEIGHTED:
         weighted = rows.between if metric == "written" else canonical_rows(independent, layout.units)
-        mix = _square(weighted @ cov_root @ directions.T)
+        mix = _square(weighted @ layout.design_root @ directions.T)
     implied = (len(independent) - len(kept)) * shift.shape[1]
     responses = inner.matrix
     if sds is not None:  # then each row of `inner` picks one response
@@ -112,13 +111,13 @@ def _of_general(rows: GeneralContrast, metric: Metric, sds: Array | None) -> Red
     else:
         units = np.ones(len(rows.used)) if weighted else nonzero_or_one(fit.error_sizes(rows.used))
     flat = Dense(rows.entries.reshape(len(rows.entries), -1))
-    directions = column_space(unit_columns(layout.cov_root[rows.between.any(0)].T)).T
+    directions = column_space(unit_columns(layout.design_root[rows.between.any(0)].T)).T
 
     def by_response(matrix: Array) -> Array:
         return np.asarray(matrix.reshape(len(matrix), len(units), -1) * units[:, None])
 
     def image(matrix: Array) -> Array:
-        on_z = by_response(matrix) @ (layout.cov_root @ directions.T)
+        on_z = by_response(matrix) @ (layout.design_root @ directions.T)
         return np.asarray(on_z.swapaxes(1, 2).reshape(len(matrix), -1))
 
     root = independent_rows(flat, np.outer(units, layout.sizes).ravel())

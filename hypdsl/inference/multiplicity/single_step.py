@@ -114,7 +114,7 @@ def _by_t(name: str, rows: Sequence[TestProblem[Any]], owners: Sequence[Tested],
     contrast, errors = stacked([row.rows for row in rows]), owners[0].procedure.statistic.errors
     t, root = studentized(contrast, errors)
     sides = np.array([row.side for row in rows])
-    t, df = oriented(t, sides), contrast.fit.df(contrast.matrix, errors)
+    t, df = oriented(t, sides), contrast.fit.covariance(errors).df(contrast.matrix)
     df = np.where([test.result.method in _NORMAL_METHODS for test in owners], np.inf, df)
     notes = []
     if name == "tukey":
@@ -154,7 +154,7 @@ def _by_replicates(
     largest = joint_wild.ResampledMaximum.of(scheme, sides, settings.sampling)
     alpha, contrast = 1 - settings.confidence, stacked([row.rows for row in rows])
     # The unadjusted intervals come from t, and an adjusted one must not be the shorter.
-    unadjusted = maximum.t_quantile(alpha / 2, contrast.fit.df(contrast.matrix, "separate"))
+    unadjusted = maximum.t_quantile(alpha / 2, contrast.fit.covariance("separate").df(contrast.matrix))
     return _Adjusted(
         largest.pvalues(),
         np.maximum(largest.critical(alpha), unadjusted),

@@ -10,7 +10,6 @@ import numpy as np
 
 from hypdsl.algebra.hypothesis import Block
 from hypdsl.algebra.operators import from_sparse
-from hypdsl.basis.fit import ErrorModel
 from hypdsl.core import limits
 from hypdsl.core.numerics import Array, lengths
 from hypdsl.inference.contrasts.contrast import Contrast, GeneralContrast, departure
@@ -35,9 +34,9 @@ def stacked(parts: Sequence[Contrast]) -> GeneralContrast:
     return GeneralContrast(parts[0].fit, entries, used, y)
 
 
-def studentized(rows: GeneralContrast, errors: ErrorModel) -> tuple[Array, Array]:
+def studentized(rows: GeneralContrast, errors: str) -> tuple[Array, Array]:
     """t = (H θ̂ − y) / se for each row, and a root of the rows' covariance. t is not finite where se is 0."""
-    root = rows.fit.cov_root(rows.matrix, errors)
+    root = rows.fit.covariance(errors).root(rows.matrix)
     with np.errstate(all="ignore"):
         return departure(rows, rows.y) / lengths(root), root
 
@@ -60,10 +59,10 @@ def single_rows(problem: TestProblem[Any]) -> list[TestProblem[Any]]:
             row = LabelledHypothesis(whole.space, whole.parameter, [entries], region=whole.region)
             row.reads_slopes = False  # the whole hypothesis has the notes on its slopes
             singles.append(TestProblem(problem.model, problem.fit, row, problem.matrix))
-    return [row for row in singles if within_model(row.rows.between, row.fit.layout.cov_root).any()]
+    return [row for row in singles if within_model(row.rows.between, row.fit.layout.design_root).any()]
 
 
-def tukey_pvalues(means: Contrast, errors: ErrorModel) -> Array:
+def tukey_pvalues(means: Contrast, errors: str) -> Array:
     """Tukey's p-value for each pair of these rows, as a symmetric matrix with 1 on its diagonal.
 
     With separate errors it is Games and Howell's. A pair that cannot be tested has NaN.
@@ -78,7 +77,11 @@ def tukey_pvalues(means: Contrast, errors: ErrorModel) -> Array:
     t = studentized(pairs, errors)[0]
     tested = np.isfinite(t) & ~unknown(pairs.between, rows.fit).reshape(len(t), -1).any(1)
     if tested.any():
-        first, second, df = first[tested], second[tested], rows.fit.df(pairs.matrix, errors)[tested]
+        first, second, df = (
+            first[tested],
+            second[tested],
+            rows.fit.covariance(errors).df(pairs.matrix)[tested],
+        )
         distribution = maximum.of_all_pairs(len(np.union1d(first, second)))
         pvalues[first, second] = pvalues[second, first] = distribution.tail(np.abs(t[tested]), df)
     return pvalues

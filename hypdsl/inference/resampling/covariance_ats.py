@@ -25,9 +25,9 @@ import numpy as np
 from hypdsl.algebra.operators import SparseArray
 from hypdsl.core.numerics import EPSILON, Array, magnitude, nonzero_or_one
 from hypdsl.inference.contrasts.reduction import ReducedHypothesis, reduce_hypothesis
+from hypdsl.inference.covariance_entries import variables_of
 from hypdsl.inference.problem import SubjectProblem
 from hypdsl.inference.resampling.covariance_null import CovarianceNull
-from hypdsl.models.covariances import variables_of
 
 # Without a bound on s₀/ŝ, a small sample could never show that a variance is below the null's.
 _MOST_INFLATED = 10.0

@@ -10,9 +10,9 @@ import numpy as np
 from hypdsl.algebra.operators import SparseArray
 from hypdsl.core.numerics import CANCELLATION, Array, nonzero_or_one, without_noise
 from hypdsl.inference.contrasts.contrast import KroneckerContrast
+from hypdsl.inference.covariance_entries import means_of, variables_of
 from hypdsl.inference.problem import SubjectProblem
 from hypdsl.inference.ranges import variance_signs
-from hypdsl.models.covariances import variables_of
 
 _SINGULAR = 1e-9  # the least eigenvalue of a correlation matrix that counts as positive
 _RAISED = np.geomspace(
@@ -139,7 +139,7 @@ def standardized(matrices: Array) -> tuple[Array, Array]:
 
 
 def covariance_null(problem: SubjectProblem) -> CovarianceNull:
-    fit, rows, means = problem.fit, problem.rows, problem.model.cell_means
+    fit, rows, means = problem.fit, problem.rows, means_of(problem.fit)
     terms, reduced = problem.influence(problem.metric), problem.reduced("canonical")
     inner = reduced.inner.sparse()
     columns = np.unique(inner.indices[inner.data != 0])

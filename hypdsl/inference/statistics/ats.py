@@ -25,13 +25,14 @@ from typing import Any
 import numpy as np
 
 from hypdsl.basis.fit import Fit
-from hypdsl.basis.influence import SubjectFit
+from hypdsl.basis.influence import has_influence
 from hypdsl.core.numerics import Array, magnitude
 from hypdsl.inference.distributions import chi2_tail, f_tail, mixture_tail
 from hypdsl.inference.outcome import Observed, Outcome
 from hypdsl.inference.problem import SubjectProblem, TestProblem
 from hypdsl.inference.resampling import parametric, refit, studentized, wild
 from hypdsl.inference.settings import Sampling
+from hypdsl.inference.statistics.wald_test import weighted_rows
 
 _NO_FLOOR = "--method box"
 
@@ -70,14 +71,14 @@ def _gram_length(rows: Array, unit: float) -> float:
 
 def prepare(problem: TestProblem[Any]) -> Ats:
     fit = problem.fit
-    if isinstance(fit, SubjectFit):
+    if has_influence(fit):
         terms = problem.influence(problem.metric)
         t, scores, size = terms.t, terms.scores, terms.size
     else:
-        reduced = problem.reduced(problem.metric)
-        assert reduced.mix is not None
-        size = float(magnitude(reduced.mix))
-        t, scores = reduced.mix @ reduced.shift[:, 0] / size, reduced.mix.T / size
+        rows, t = weighted_rows(problem)
+        root = fit.covariance().root(rows)
+        size = float(magnitude(root))
+        t, scores = t / size, root.T / size
     length, trace = float(t @ t), float(np.vdot(scores, scores))
     with np.errstate(over="ignore"):
         raw = float((fit.n or 1) * np.ldexp(length**0.5 * size, fit.exponent) ** 2)

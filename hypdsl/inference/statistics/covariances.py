@@ -23,6 +23,7 @@ from hypdsl.core import limits
 from hypdsl.core.errors import InferenceError
 from hypdsl.core.numerics import Array
 from hypdsl.inference.contrasts.contrast import contrast_on, departure
+from hypdsl.inference.covariance_entries import means_of
 from hypdsl.inference.outcome import Outcome
 from hypdsl.inference.problem import SubjectProblem, TestProblem
 from hypdsl.inference.resampling.covariance_ats import CovarianceAts, Moments, at_df, covariance_ats
@@ -49,7 +50,7 @@ def by_resample(problem: SubjectProblem, sampling: Sampling) -> Outcome:
     work = max(len(null.columns), len(null.residuals)) * null.residuals.shape[1]
     limits.WORKING_ENTRIES.check(work, "The table of subjects by covariances")
     statistic, moments = problem.once(_on_the_data)
-    data = null_data(null, problem.model.cell_means.subjects, problem.influence(problem.metric).rows)
+    data = null_data(null, means_of(problem.fit).subjects, problem.influence(problem.metric).rows)
     with np.errstate(all="ignore"):
         (observed,), (df,) = statistic(moments, null.nearest)
     # Replicates are put on the scale of the plain ATS, which is the one that is reported.

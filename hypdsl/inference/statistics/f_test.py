@@ -105,7 +105,7 @@ def table(problem: SubjectProblem) -> list[AnovaRow]:
     observed, (rank, _) = problem.once(prepare)
     centred = () in (fit.space.terms or ())
     model = float(lengths(_fitted(fit, centred)) / pooled.sd) ** 2
-    df, explained = fit.layout.cov_root.shape[1] - centred, observed.value * rank
+    df, explained = fit.layout.design_root.shape[1] - centred, observed.value * rank
     rows = [_source("Model", model, df, pooled), _source("Hypothesis", explained, int(rank), pooled)]
     if centred and is_contrast(problem.rows):
         rows.append(_source("Remainder", max(model - explained, 0.0), df - int(rank), pooled))
@@ -134,7 +134,7 @@ def components(problem: SubjectProblem) -> list[AnovaRow]:
         np.vstack([departure(rows, rows.y) for rows in parts]),
         np.vstack([rows.y for rows in parts]),
     )
-    mixes = gram_schmidt(within_model(np.vstack([rows.between for rows in parts]), layout.cov_root))
+    mixes = gram_schmidt(within_model(np.vstack([rows.between for rows in parts]), layout.design_root))
     sources = []
     for mix, value in zip(mixes, mixes @ departures[:, 0], strict=True):
         row, multiplier = tidy_row(mix @ matrix, layout.sizes[: matrix.shape[1]])

@@ -18,8 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from hypdsl.basis.fit import ErrorModel
-from hypdsl.basis.influence import SubjectFit
+from hypdsl.basis.influence import has_influence
 from hypdsl.core import limits
 from hypdsl.core.numerics import Array, lengths
 from hypdsl.inference.contrasts.influence import constant_response
@@ -36,11 +35,11 @@ def prepare(problem: TestProblem[Any]) -> None:
     problem.reduced("invariant")  # refuses rows that the model makes true or false
 
 
-def _largest_t(errors: ErrorModel, problem: TestProblem[Any]) -> tuple[float, Array, float]:
+def _largest_t(errors: str, problem: TestProblem[Any]) -> tuple[float, Array, float]:
     """The largest t, a root of the rows' covariance, and the least of their degrees of freedom."""
     prepare(problem)
     rows = problem.once(single_rows)
-    if errors == "separate" and isinstance(problem.fit, SubjectFit):
+    if errors == "separate" and has_influence(problem.fit):
         for row in rows:
             row.influence("invariant")  # refuses a row without an error of its own
             problem.notes += row.notes
@@ -48,10 +47,14 @@ def _largest_t(errors: ErrorModel, problem: TestProblem[Any]) -> tuple[float, Ar
     t, root = studentized(contrast, errors)
     if not lengths(root).all():
         raise constant_response()
-    return float(oriented(t, problem.side).max()), root, float(problem.fit.df(contrast.matrix, errors).min())
+    return (
+        float(oriented(t, problem.side).max()),
+        root,
+        float(problem.fit.covariance(errors).df(contrast.matrix).min()),
+    )
 
 
-def by_t(errors: ErrorModel, problem: TestProblem[Any], sampling: Sampling) -> Outcome:
+def by_t(errors: str, problem: TestProblem[Any], sampling: Sampling) -> Outcome:
     largest, root, df = _largest_t(errors, problem)
     distribution = maximum.of_correlated(root, np.full(len(root), problem.side))
     tail = partial(_tail, distribution, df)

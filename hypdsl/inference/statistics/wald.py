@@ -102,7 +102,7 @@ def prepare_mats(problem: SubjectProblem) -> tuple[Observed, Mats]:
     used = (
         subjects.groups.cells[form.groups] if subjects.plain else np.flatnonzero(problem.rows.between.any(0))
     )
-    directions = layout.cov_root[used]
+    directions = layout.design_root[used]
     length = nonzero_or_one(lengths(directions))
     influence = subjects.along(directions / length[:, None])[form.rows]
     mats = Mats(influence**2, rows[..., used] * length)

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hypdsl.basis.fit import CoefficientFit, ErrorModel, Rows
+from hypdsl.basis.covariance import Covariance, Rows
 from hypdsl.core.errors import InferenceError
 from hypdsl.core.numerics import Array, clean_product, column_space, lengths, nonzero_or_one, unit_columns
 from hypdsl.core.wording import listing
@@ -28,7 +28,7 @@ _MARGIN = 10  # by which an eigenvalue must exceed the noise that was seen
 
 
 @dataclass(frozen=True, eq=False)
-class Covariance:
+class OutsideCovariance(Covariance):
     """C = diag(sd) · `scaled` · diag(sd), for k coefficients.
 
     Attributes
@@ -47,6 +47,10 @@ class Covariance:
         For each coefficient that must not be tested, by its place, the cause and the fix.
     clusters
         The number of clusters, if it bounds the rank.
+    residual_df
+        Infinite if the estimator's reference is the normal distribution.
+    weights : rows of θ × coefficients, or None
+        θ = weights · coefficients. None if θ is the coefficients.
     """
 
     names: Sequence[str]
@@ -57,6 +61,8 @@ class Covariance:
     noise: float
     barred: Mapping[int, tuple[str, str]]
     clusters: int | None
+    residual_df: float = np.inf
+    weights: Array | None = None
 
     @classmethod
     def of(
@@ -66,7 +72,7 @@ class Covariance:
         model_variances: Array | None,
         barred: Mapping[int, tuple[str, str]],
         clusters: int | None,
-    ) -> Covariance:
+    ) -> OutsideCovariance:
         missing = ~(np.isfinite(matrix) & np.isfinite(matrix.T))
         matrix = np.where(missing, 0.0, matrix)
         variances = np.abs(np.diag(matrix))
@@ -91,22 +97,19 @@ class Covariance:
     def is_indefinite(self) -> bool:
         return bool(self.eigenvalues[0] < -max(self.noise, _ROUNDING) and not self.missing.any())
 
-    def positive_root(self) -> Array:
-        """R, k × rank, with R Rᵀ = C but for noise and negative eigenvalues."""
-        values, vectors = np.linalg.eigh(self.scaled)
-        kept = values > self.noise
-        return np.asarray(self.sd[:, None] * vectors[:, kept] * np.sqrt(values[kept]))
+    def df(self, rows: Rows) -> Array:
+        return np.full(len(rows), self.residual_df)
 
-    def root_for(self, rows: Array) -> Array:
-        """R, k × rank, such that (L R)(L R)ᵀ = L C Lᵀ for these independent rows L; or a refusal."""
-        self._check_entries(np.flatnonzero(rows.any(0)))
+    def check(self, rows: Rows) -> None:
+        matrix = self._on_coefficients(rows)
+        self._check_entries(np.flatnonzero(matrix.any(0)))
         if self.clusters is not None and len(rows) >= self.clusters:
             raise InferenceError(
                 f"A covariance from {self.clusters:,} clusters has rank {self.clusters - 1:,} at most, "
                 f"so it is singular for a joint test of {len(rows):,} equations.",
                 "Test fewer at once, or fit with a covariance that does not rest on so few clusters.",
             )
-        values, directions = self._restricted(rows)
+        values, _ = self._restricted(matrix)
         if len(values) and values[0] < -max(self.noise, _ROUNDING):
             raise InferenceError(
                 "The covariance gives a negative variance to one of these estimates, or to a combination.",
@@ -121,25 +124,25 @@ class Covariance:
                 "A clustered covariance cannot compare single clusters, nor test as many equations as it has "
                 "clusters.",
             )
-        return np.asarray(self.sd[:, None] * directions * np.sqrt(values))
 
-    def root_of(self, rows: Array) -> Array:
-        """W with W Wᵀ = L C Lᵀ, for any rows L. A row that has no sound variance is NaN.
-
-        If L C Lᵀ is indefinite, W keeps its variances, and takes the correlations of its positive part.
-        """
-        on_scale = rows * self.sd
+    def root(self, rows: Rows) -> Array:
+        """If L C Lᵀ is indefinite, W keeps its variances, and takes the correlations of its positive part."""
+        matrix = self._on_coefficients(rows)
+        on_scale = matrix * self.sd
         variances = np.einsum("ij,ij->i", on_scale @ self.scaled, on_scale)
-        read = rows != 0
+        read = matrix != 0
         is_sound = variances > self.noise * lengths(on_scale) ** 2
         is_sound &= ~((read @ self.missing) & read).any(1) & ~read[:, list(self.barred)].any(1)
         if not is_sound.any():
             return np.full((len(rows), 1), np.nan)
-        values, directions = self._restricted(rows[is_sound])
+        values, directions = self._restricted(matrix[is_sound])
         root = on_scale[is_sound] @ directions * np.sqrt(np.maximum(values, 0))
         roots = np.full((len(rows), len(values)), np.nan)
         roots[is_sound] = root * (np.sqrt(variances[is_sound]) / lengths(root))[:, None]
         return roots
+
+    def _on_coefficients(self, rows: Rows) -> Array:
+        return rows.matrix if self.weights is None else clean_product(rows.matrix, self.weights)
 
     def _restricted(self, rows: Array) -> tuple[Array, Array]:
         """The eigenvalues and eigenvectors of `scaled` within the span of these rows."""
@@ -158,27 +161,3 @@ class Covariance:
                 f"The covariance is missing or infinite for {listing([self.names[i] for i in culprits])}.",
                 "Test the other coefficients, or fit again: the estimate may lie on a boundary.",
             )
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ExternalFit(CoefficientFit):
-    """θ as a linear function of outside coefficients.
-
-    Attributes
-    ----------
-    weights : rows of θ × coefficients, or None
-        θ = weights · coefficients. None if θ is the coefficients.
-    """
-
-    covariance: Covariance
-    weights: Array | None = None
-
-    def cov_root(self, rows: Rows, errors: ErrorModel) -> Array:
-        return self.covariance.root_of(self._on_coefficients(rows.entries[:, 0]))
-
-    def cov_root_for(self, rows: Array) -> Array:
-        root = self.covariance.root_for(self._on_coefficients(rows))
-        return root if self.weights is None else np.asarray(self.weights @ root)
-
-    def _on_coefficients(self, rows: Array) -> Array:
-        return rows if self.weights is None else clean_product(rows, self.weights)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hypdsl.basis.basis import Basis
-from hypdsl.basis.fit import Layout, Value
+from hypdsl.basis.fit import Fit, Layout, Value
 from hypdsl.core import limits
 from hypdsl.core.errors import OptionError
 from hypdsl.core.numerics import RANK_TOLERANCE, Array, finite_array, lengths, nonzero_or_one, without_noise
@@ -18,7 +18,7 @@ from hypdsl.core.space import Axis, Slope, Space
 from hypdsl.data.indexes import distinct, is_labelled
 from hypdsl.data.labels import are_numbers
 from hypdsl.models.external import results
-from hypdsl.models.external.covariance import Covariance, ExternalFit
+from hypdsl.models.external.covariance import OutsideCovariance
 from hypdsl.models.external.formula import NoMeans, formula_means
 from hypdsl.models.external.results import Coefficients
 
@@ -52,7 +52,7 @@ def external_model(estimate: Any, cov: Any, names: Any, df: Any) -> Basis:
     index = estimate.index if isinstance(estimate, pd.Series) else None
     matrix = _matrix(cov, index, len(values))
     labels = index if index is not None and is_labelled(index) else [f"b{i + 1}" for i in range(len(values))]
-    covariance = Covariance.of(matrix, _names(names, list(map(str, labels))), None, {}, None)
+    covariance = OutsideCovariance.of(matrix, _names(names, list(map(str, labels))), None, {}, None)
     _check_given(matrix, covariance, is_typed=not isinstance(cov, pd.DataFrame))
     fit = _coefficient_fit(values, covariance, None, df, None)
     return Basis(_NAME, fit, tuple(_doubts(covariance, is_design_known=False)))
@@ -67,7 +67,7 @@ def _of_result(result: Any, cov: Any, names: Any, df: Any) -> Basis:
     matrix[~np.isfinite(values)] = np.nan
     clusters = results.cluster_counts(result) if cov is None else []
     variances = results.model_variances(result) if cov is None else None
-    covariance = Covariance.of(
+    covariance = OutsideCovariance.of(
         matrix,
         _names(names, coefficients.names),
         None if variances is None else variances[order],
@@ -123,7 +123,7 @@ def _in_order(cov: pd.DataFrame, index: pd.Index[Any]) -> pd.DataFrame:
     )
 
 
-def _check_given(matrix: Array, covariance: Covariance, is_typed: bool) -> None:
+def _check_given(matrix: Array, covariance: OutsideCovariance, is_typed: bool) -> None:
     """An indefinite matrix may come from two-way clustering; but as bare numbers it is likelier a slip."""
     scaled = np.where(covariance.missing, 0.0, matrix) / covariance.sd / covariance.sd[:, None]
     has_bad_entry = np.diag(scaled).min() < 0 < np.diag(scaled).max()
@@ -152,7 +152,7 @@ def _names(names: Any, labels: list[str]) -> tuple[str, ...]:
     return distinct(texts, "names", None if is_default else pd.Index(labels))
 
 
-def _doubts(covariance: Covariance, is_design_known: bool) -> Iterator[str]:
+def _doubts(covariance: OutsideCovariance, is_design_known: bool) -> Iterator[str]:
     if covariance.is_indefinite:
         yield (
             "The covariance has negative eigenvalues, as two-way clustering can give. "
@@ -168,25 +168,24 @@ def _layout(root: Array, sizes: Array, null: Array, span: Array | None = None) -
 
 
 def _coefficient_fit(
-    values: Array, covariance: Covariance, null: Array | None, df: Any, n: int | None
-) -> ExternalFit:
+    values: Array, covariance: OutsideCovariance, null: Array | None, df: Any, n: int | None
+) -> Fit:
     if df is not None and (finite_array(df, "df").ndim or float(df) <= 0):
         raise OptionError(f"df is {df}.", "Give the residual degrees of freedom, a positive number.")
-    return ExternalFit(
-        source="estimator",
+    if df is not None:
+        covariance = replace(covariance, residual_df=int(df) if float(df) % 1 == 0 else float(df))
+    return Fit(
         space=Space(slopes=tuple(Slope(name, (name,)) for name in covariance.names), has_means=False),
         layout=_layout(
-            covariance.positive_root(), covariance.sd, np.zeros((len(values), 0)) if null is None else null
+            np.diag(covariance.sd), covariance.sd, np.zeros((len(values), 0)) if null is None else null
         ),
         value=Value(values[:, None]),
-        scales=np.ones(1),
-        residual_df=np.inf if df is None else int(df) if float(df) % 1 == 0 else float(df),
+        covariances={"asymptotic" if df is None else "exact": covariance},
         n=n,
-        covariance=covariance,
     )
 
 
-def _with_means(model: Basis, fit: ExternalFit, result: Any, coefficients: Coefficients) -> Basis:
+def _with_means(model: Basis, fit: Fit, result: Any, coefficients: Coefficients) -> Basis:
     """The model of the means and slopes. Several equations are its responses."""
     means = formula_means(result.model)
     places, equations = results.design_places(result, coefficients.terms), coefficients.equations
@@ -198,24 +197,27 @@ def _with_means(model: Basis, fit: ExternalFit, result: Any, coefficients: Coeff
         by_equation[:, equation, equation, places] = means.weights
     weights = by_equation.reshape(len(means.weights) * width, -1)
 
-    span, directions = weights * fit.covariance.sd, fit.layout.nonestimable
-    root, sizes = weights @ fit.layout.cov_root, nonzero_or_one(lengths(span))
+    span, directions = weights @ fit.layout.design_root, fit.layout.nonestimable
+    sizes = nonzero_or_one(lengths(span))
     null = without_noise(weights @ directions, np.abs(weights) @ np.abs(directions), RANK_TOLERANCE)
     if results.is_a(result, *_WITHOUT_INTERCEPT):
         level = (np.arange(len(weights)) < means.space.cells)[:, None] * 1.0
         layout = replace(
-            _layout(root, sizes, np.hstack([null, level]), np.hstack([span, level])),
+            _layout(span, sizes, np.hstack([null, level]), np.hstack([span, level])),
             open_level=f"{type(result.model).__name__} has no intercept, so only differences are known",
         )
     else:
-        layout = _layout(root, sizes, null, span)
+        layout = _layout(span, sizes, null, span)
     response = Axis("response", equations, are_numbers(equations), declared=True) if width > 1 else None
     space = replace(means.space, response=response, coefficients=fit.space)
     value, counts = Value(weights @ fit.value.fine), np.repeat(means.counts[:, None], width, 1)
+    ((method, covariance),) = fit.covariances.items()
+    assert isinstance(covariance, OutsideCovariance)
+    covariances = {method: replace(covariance, weights=weights)}
     measured, link = str(result.model.formula).partition("~")[0].strip(), results.link_of(result)
     return Basis(
         model.name,
-        replace(fit, space=space, layout=layout, value=value, weights=weights, counts=counts),
+        replace(fit, space=space, layout=layout, value=value, covariances=covariances, counts=counts),
         (*model.notes, *_scale_notes(result, link)),
         terms=space.terms or (),
         response=measured if link is None else f"{measured} ({link})",

@@ -1,15 +1,17 @@
-"""A REML estimate, and how the error of its estimated covariance carries over to tests."""
+"""A REML estimate, and the covariance of the visits that goes with it."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from hypdsl.basis.fit import CoefficientFit, ErrorModel, Residuals, Rows
+from hypdsl.basis.basis import Exhibit, Residuals, Supplement
+from hypdsl.basis.fit import Fit
 from hypdsl.basis.influence import SubjectFit
-from hypdsl.core.numerics import Array, lengths, nonzero_or_one
-from hypdsl.core.space import Axis
+from hypdsl.core.numerics import Array
+from hypdsl.core.space import Axis, levels_at
 from hypdsl.models.reml.design import VisitDesign
 
 
@@ -41,42 +43,48 @@ class Visits:
     counts: Array
     subjects: Array
 
+    def supplement(self) -> Supplement:
+        names = [", ".join(levels_at(self.axes, visit)) for visit in range(len(self.sds))]
+        counts, groups = np.column_stack([self.subjects, self.counts]), list(self.groups)
+        if len(groups) > 1:
+            counts, groups = np.vstack([counts, counts.sum(0)]), [*groups, "all subjects"]
+        attendance = pd.DataFrame(counts, pd.Index(groups, name="Group"), ["Any visit", *names])
+        covariance = pd.DataFrame(
+            np.column_stack([self.sds, np.where(np.tri(len(names)), self.correlations, np.nan)]),
+            pd.Index(names, name=", ".join(axis.name for axis in self.axes)),
+            ["SD", *names],
+        )
+        with np.errstate(over="ignore"):
+            matrix = self.correlations * self.sds * self.sds[:, None]
+        record = {
+            "structure": self.structure,
+            "visits": names,
+            "matrix": matrix.tolist(),
+            "subjects": dict(zip(self.groups, self.counts.tolist(), strict=True)),
+        }
+        exhibits = [
+            Exhibit("Subjects at each visit", attendance),
+            Exhibit("Estimated covariance, as standard deviations and correlations", covariance, names),
+        ]
+        return Supplement(exhibits, {"covariance": record})
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class RemlFit(CoefficientFit):
+class RemlFit(Fit):
     """θ̂ by generalized least squares, at the covariance that REML estimates.
-
-    `layout.cov_root` is a root of Φ, the covariance that θ̂ would have if that of the visits were known. So
-    Φ is the identity in its coordinates. Standard errors are Kenward and Roger's, unless "satterthwaite" is
-    asked for. For a single row the two methods have the same degrees of freedom.
 
     Attributes
     ----------
-    sensitivities : parameters × coordinates × coordinates
-        ∂Φ/∂φ, for covariance parameters φ whose estimates are uncorrelated and have variance 1.
-    adjusted_root : coordinates × coordinates
-        A root of Kenward and Roger's covariance.
     residuals : values
         Each value less its fitted mean, in the order of the design's rows.
     design, ordinary
-        The model with a row for each value, and its fit by ordinary least squares. They have the same θ,
-        and say what each term stands for in an analysis of variance.
+        The model with a row for each value, and its fit by ordinary least squares. They have the same θ.
     """
 
-    sensitivities: Array
-    adjusted_root: Array
     visits: Visits
     residuals: Array
     design: VisitDesign
     ordinary: SubjectFit
-
-    def cov_root(self, rows: Rows, errors: ErrorModel) -> Array:
-        root = super().cov_root(rows, errors)
-        return root if errors == "satterthwaite" else root @ self.adjusted_root
-
-    def df(self, rows: Rows, errors: ErrorModel) -> Array:
-        root = super().cov_root(rows, errors)
-        return self.df_along(root / nonzero_or_one(lengths(root))[:, None])
 
     def fitted_and_residuals(self) -> Residuals:
         observations = self.design.observations
@@ -85,12 +93,6 @@ class RemlFit(CoefficientFit):
         values[places], residuals[places] = observations.frame.responses[:, 0], self.residuals
         return Residuals(values - residuals, residuals)
 
-    def subjects_in(self, cells: Array) -> int:
-        """How many subjects have a value for any of these entries of `mu`."""
-        return len(np.unique(self.design.observations.subject[np.isin(self.design.cell, cells)]))
-
-    def df_along(self, directions: Array) -> Array:
-        """Satterthwaite's 2 v² / var(v̂), for the variance v = 1 along each of these unit vectors."""
-        variance = sum(((directions @ each) * directions).sum(1) ** 2 for each in self.sensitivities)
-        with np.errstate(divide="ignore"):
-            return np.asarray(2 / variance)
+    def subjects_in(self, means: Array) -> int:
+        """Those who have a value for any of them."""
+        return len(np.unique(self.design.observations.subject[np.isin(self.design.cell, means)]))

@@ -15,13 +15,13 @@ from scipy.linalg import solve_triangular
 
 from hypdsl.basis.basis import Basis
 from hypdsl.basis.influence import SubjectFit
+from hypdsl.basis.small_sample import KenwardRoger, Satterthwaite
 from hypdsl.core import limits
 from hypdsl.core.errors import DataError, OptionError, with_notes
 from hypdsl.core.numerics import Array, guarded, lengths
 from hypdsl.core.ordering import declaration_hint, level_values
 from hypdsl.core.space import Axis, cell_name
 from hypdsl.core.wording import choose, count, listing
-from hypdsl.data.frame import Term
 from hypdsl.data.tables.observations import Observations
 from hypdsl.models.least_squares import least_squares
 from hypdsl.models.reml import diagnosis, structures
@@ -30,7 +30,7 @@ from hypdsl.models.reml.fit import RemlFit, Visits
 from hypdsl.models.reml.likelihood import Likelihood, Patterns, triangular_root
 from hypdsl.models.reml.maximum import maximize
 
-COVARIANCES = ("unstructured", "compound", "ar1")
+COVARIANCES = {"unstructured": "unstructured", "compound": "compound symmetric", "ar1": "AR(1)"}
 
 
 def reml_model(observations: Observations, covariance: str) -> Basis:
@@ -41,14 +41,16 @@ def reml_model(observations: Observations, covariance: str) -> Basis:
         notes.append("Each level of a factor has a mean of its own, so the model keeps its intercept.")
     with with_notes(frame.notes), guarded():
         fit = _fit(observations, covariance, notes)
-    return Basis(frame.formula, fit, tuple(notes), terms=_terms(observations), response=frame.response_name)
-
-
-def _terms(observations: Observations) -> tuple[Term, ...]:
-    """Those of the model, with a covariate such as I(day) under the name of its within factor."""
-    frame = observations.frame
-    factors = {name: frame.recipes[name].columns for name in observations.schedule}
-    return tuple(tuple(each for name in term for each in factors.get(name, (name,))) for term in frame.terms)
+    return Basis(
+        frame.formula,
+        fit,
+        tuple(notes),
+        fit.design,
+        response=frame.response_name,
+        setting=f"{COVARIANCES[covariance]} covariance by REML",
+        residuals=fit.fitted_and_residuals,
+        supplement=fit.visits.supplement,
+    )
 
 
 def _fit(observations: Observations, covariance: str, notes: list[str]) -> RemlFit:
@@ -75,24 +77,25 @@ def _fit(observations: Observations, covariance: str, notes: list[str]) -> RemlF
         raise diagnosis.refusal(failure, maximum.structure, observations.inner, seen, covariance)
 
     sensitivities, adjusted = maximum.uncertainty()
-    to_theta = ordinary.layout.cov_root @ orthonormalize * units.max()
+    to_theta = ordinary.layout.design_root @ orthonormalize * units.max()
     if not seen.all():
         notes.append(
             f"{np.count_nonzero(~seen.all(1)):,} of {count(len(seen), 'subject')} missed a visit, and their "
             "other values are used. This assumes that they are missing at random: "
             "a miss may depend on values that were seen, but not on those that were not."
         )
-    space = design.subject_space
+    space, root = design.subject_space, to_theta @ maximum.cov_root
     return RemlFit(
-        source="data",
+        has_data=True,
         space=space,
-        layout=replace(ordinary.layout, cov_root=to_theta @ maximum.cov_root),
+        layout=replace(ordinary.layout, design_root=root),
         value=replace(ordinary.value, fine=ordinary.value.fine + (to_theta @ maximum.coefficients)[:, None]),
-        scales=np.ones(1),
         n=len(seen),
         counts=np.bincount(design.cell, minlength=design.space.cells).reshape(space.cells, -1),
-        sensitivities=sensitivities,
-        adjusted_root=np.linalg.cholesky(adjusted),
+        covariances={
+            "kenward-roger": KenwardRoger(root, sensitivities, np.linalg.cholesky(adjusted)),
+            "satterthwaite": Satterthwaite(root, sensitivities),
+        },
         visits=_visits(observations, covariance, maximum, units, seen),
         residuals=residuals - (weighted @ maximum.coefficients) * units[visit],
         design=design,

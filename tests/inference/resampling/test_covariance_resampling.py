@@ -36,7 +36,7 @@ def parts(formula, text):
     fitted = fitted_model(model)
     problem = problem_of(fitted, read_one(text, fitted.space, None), None)
     null = covariance_null(problem)
-    data = null_data(null, fitted.cell_means.subjects, problem.influence("canonical").rows)
+    data = null_data(null, problem.fit.means.subjects, problem.influence("canonical").rows)
     return model, null, covariance_ats(problem, null), data
 
 
