@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from hypdsl.api.model import Model
 from hypdsl.core.errors import OptionError
 from hypdsl.core.numerics import guarded
+from hypdsl.data.tables.beside import with_values
 from hypdsl.data.tables.observations import prepare_observations
 from hypdsl.data.tables.preparing import prepare
 from hypdsl.models.external.model import external_model
@@ -30,13 +31,15 @@ def fit(
     aggregate: str | None = None,
     covariance: str | None = None,
     ranks: bool = False,
+    values: Mapping[str, Any] | None = None,
 ) -> Model:
     """Fit a linear model.
 
     Parameters
     ----------
     formula : str
-        ``RESPONSES ~ TERMS``, such as ``y ~ A * B + x`` or ``gene_* ~ group``.
+        ``RESPONSES ~ TERMS``, such as ``y ~ A * B + x`` or ``gene_* ~ group``. What stands after a bar, as
+        in ``y ~ arm | site + age``, is adjusted for, and means are averaged over its observed values.
     data : frame, mapping of arrays, or path
         pandas, Polars and Arrow tables are taken. They are never changed.
     subject : str, optional
@@ -51,6 +54,8 @@ def fit(
         subject, and a formula that names the within factor is taken as written.
     ranks : bool
         Estimate the relative effects ``p`` in place of means. The response may then be ordered categories.
+    values : mapping, optional
+        Your own functions and values, for the names in the formula that are not columns.
 
     Examples
     --------
@@ -62,6 +67,7 @@ def fit(
     """
     if not isinstance(ranks, bool | np.bool_):
         raise OptionError(f"ranks is {ranks!r}.", "Give True or False.")
+    data = with_values(data, values)
     if covariance is not None:
         if ranks:
             raise OptionError("covariance is for means, and ranks for relative effects.", "Leave one out.")

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from hypdsl.api.report import Report
 from hypdsl.api.result import Result
+from hypdsl.data.tables.beside import with_values
 from hypdsl.inference.lsd.membership import Sets
 from hypdsl.inference.lsd.model import lsd_model
 from hypdsl.inference.lsd.run import LsdSettings, run_lsd
@@ -24,6 +26,7 @@ def lsd_test(
     method: str = "exact",
     n_resamples: int = REPLICATES,
     rng: Seed = 0,
+    values: Mapping[str, Any] | None = None,
 ) -> Result:
     """Test the effect of some terms on any number of responses, even far more than there are subjects.
 
@@ -44,6 +47,8 @@ def lsd_test(
     method : {"exact", "permutation"}
     n_resamples, rng
         The number of permutations, and their seed.
+    values : mapping, optional
+        Your own functions and values, for the names in the formula that are not columns.
 
     Examples
     --------
@@ -53,7 +58,7 @@ def lsd_test(
     (9.4488, (1, 58), 401)
     """
     settings = LsdSettings.of(weights, n_scores, statistic, method, Sampling.of(n_resamples, rng))
-    return Result(run_lsd(lsd_model(formula, data), settings))
+    return Result(run_lsd(lsd_model(formula, with_values(data, values)), settings))
 
 
 def lsd_sets(
@@ -68,12 +73,13 @@ def lsd_sets(
     method: str = "exact",
     n_resamples: int = REPLICATES,
     rng: Seed = 0,
+    values: Mapping[str, Any] | None = None,
 ) -> Report:
     """The left-spherical test of each of many sets of responses, such as pathways or bands of a spectrum.
 
     Parameters
     ----------
-    formula, data, weights, n_scores, statistic, method, n_resamples, rng
+    formula, data, weights, n_scores, statistic, method, n_resamples, rng, values
         As in `lsd_test`. An array of weights covers all responses; a function is called for each set.
     sets : mapping or path
         From each set's name to the names of its responses, or a .gmt file.
@@ -89,4 +95,4 @@ def lsd_sets(
     'down'
     """
     settings = LsdSettings.of(weights, n_scores, statistic, method, Sampling.of(n_resamples, rng))
-    return Report(run_sets(lsd_model(formula, data), sets, settings, adjust))
+    return Report(run_sets(lsd_model(formula, with_values(data, values)), sets, settings, adjust))

@@ -19,7 +19,7 @@ from hypdsl.core.bundled import DATA_SETS
 from hypdsl.core.errors import DataError, LanguageError, OptionError, parts_of
 from hypdsl.core.wording import listing, suggestion
 from hypdsl.data.io.source import STANDARD_INPUT, Source
-from hypdsl.data.tables.beside import with_matrices
+from hypdsl.data.tables.beside import with_values
 from hypdsl.data.tables.table import Table, as_table
 from hypdsl.display import json, means_view, planning
 from hypdsl.frontends.arguments import Call
@@ -88,8 +88,8 @@ def prepare(call: Call, data: Any, namespace: Namespace) -> Model | Table:
     _refuse_options(call, SHAPE, "The formula or the model already gives the groups and the responses.")
     if not call.formula:
         raise OptionError("The formula is missing.", "Write it as RESPONSES ~ TERMS, before the options.")
-    if namespace and "data" in call.options:
-        data = with_matrices(data, namespace)
+    if namespace:
+        data = with_values(data, namespace)
     if call.analysis == "lsd":
         return as_table(data)
     if call.get("summary"):

@@ -64,7 +64,11 @@ def _matrix(given: Any) -> tuple[Any, list[str]]:
 def _value(node: ast.expr, values: Own) -> Any:
     if isinstance(node, ast.List | ast.Tuple):
         return [_value(each, values) for each in node.elts]
-    value = look_up(ast.unparse(node), values) if isinstance(node, ast.Name | ast.Attribute) else NO_VALUE
+    value = (
+        look_up(ast.unparse(node), values)
+        if isinstance(node, ast.Name | ast.Attribute | ast.Subscript)
+        else NO_VALUE
+    )
     return ast.literal_eval(node) if value is NO_VALUE else value
 
 

@@ -2,7 +2,8 @@
 
 Every call in it goes through a `_Memory`. On the data, the memory keeps what each call learns: the knots of
 a spline, or a summary such as `x.mean()`. At other values the same calls come in the same order, and get
-what was kept.
+what was kept. What a function of the user's learns cannot be seen, so it gets the data and the other values
+together, and must leave its result for the data as it was.
 """
 
 from __future__ import annotations
@@ -10,57 +11,104 @@ from __future__ import annotations
 import warnings
 from collections import deque
 from collections.abc import Callable, Sequence
+from copy import deepcopy
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hypdsl.core.errors import DataError, HypdslError
-from hypdsl.core.numerics import Array
-from hypdsl.data.formula.functions import ELEMENTWISE, LEARNERS, Transform
+from hypdsl.data.formula.functions import ELEMENTWISE, LEARNERS, Transform, stateful
 from hypdsl.data.formula.transforms import compiled
 
 
-def evaluate(source: str, arguments: Sequence[Any]) -> Array:
-    """The value of the source, in which argument i is called _i. It may hold NaN."""
-    return _run(source, arguments, _Memory(arguments).learn)
+def evaluate(source: str, arguments: Sequence[Any], functions: Sequence[Transform] = ()) -> Any:
+    """The value of the source, in which argument i is called _i: an array, or a categorical Series."""
+    return _run(source, arguments, functions, _Memory(arguments, functions).learn)
 
 
-def evaluate_elsewhere(source: str, arguments: Sequence[Any], others: Sequence[Any]) -> Array:
+def evaluate_elsewhere(
+    source: str, arguments: Sequence[Any], functions: Sequence[Transform], others: Sequence[Any]
+) -> Any:
     """The value for `others`, with what is learnt from `arguments`."""
-    memory = _Memory(arguments)
-    _run(source, arguments, memory.learn)
-    return _run(source, others, memory.recall)
+    memory = _Memory(arguments, functions)
+    _run(source, arguments, functions, memory.learn)
+    return _run(source, others, functions, memory.recall)
+
+
+class Unrepeatable(DataError):
+    """A function of the user's gives a row a value that depends on the other rows."""
 
 
 class _Memory:
-    def __init__(self, arguments: Sequence[Any]) -> None:
-        self._rows = next(len(argument) for argument in arguments if np.ndim(argument))
-        self._calls: deque[tuple[str, Any]] = deque()
+    def __init__(self, arguments: Sequence[Any], functions: Sequence[Transform]) -> None:
+        self._rows = next(len(argument) for argument in arguments if isinstance(argument, pd.Series))
+        self._own = functions
+        self._calls: deque[Transform | None] = deque()  # what stands in for each call, if anything
 
     def learn(self, function: Transform, /, *arguments: Any, **options: Any) -> Any:
-        if function in LEARNERS.values():
-            transform = function(*arguments, **options)
-            self._calls.append(("transform", transform))
-            return transform(*self._columns(function, arguments, options))
-        value = function(*arguments, **options)
-        if np.shape(value)[:1] != (self._rows,):
-            self._calls.append(("summary", value))
-        elif getattr(function, "__name__", "") == "rank":  # the method of a Series
-            self._calls.append(("summary", np.full(self._rows, np.nan)))
+        if hasattr(function, "__patsy_stateful_transform__"):
+            learnt: Transform = stateful(
+                function.__patsy_stateful_transform__, *arguments, **options
+            ).transform
+        elif function in LEARNERS.values():
+            learnt = partial(_on_columns, function(*arguments, **options), function)
         else:
-            self._calls.append(("elementwise", None))
+            return self._compute(function, arguments, options)
+        self._calls.append(learnt)
+        return learnt(*arguments, **options)
+
+    def _compute(self, function: Transform, arguments: Sequence[Any], options: dict[str, Any]) -> Any:
+        is_own = any(function is each for each in self._own)
+        # A function of the user's may write into its arguments.
+        value = (
+            function(*deepcopy(arguments), **deepcopy(options)) if is_own else function(*arguments, **options)
+        )
+        if np.shape(value)[:1] != (self._rows,):
+            self._calls.append(lambda *_, **__: value)
+        elif is_own:
+            self._calls.append(partial(self._beside_the_data, function, value, arguments, options))
+        elif getattr(function, "__name__", "") == "rank":  # the method of a Series
+            self._calls.append(lambda *_, **__: np.full(self._rows, np.nan))
+        else:
+            self._calls.append(None)
         return value
 
     def recall(self, function: Transform, /, *arguments: Any, **options: Any) -> Any:
-        kind, kept = self._calls.popleft()
-        if kind == "transform":
-            return kept(*self._columns(function, arguments, options))
-        return kept if kind == "summary" else function(*arguments, **options)
+        return (self._calls.popleft() or function)(*arguments, **options)
 
-    @staticmethod
-    def _columns(function: Transform, arguments: Sequence[Any], options: dict[str, Any]) -> Sequence[Any]:
-        """The data among the arguments of a learner, as opposed to its settings."""
-        return arguments if function is LEARNERS["te"] else arguments[:1] or [options["x"]]
+    def _beside_the_data(
+        self,
+        function: Transform,
+        value: Any,
+        seen: Sequence[Any],
+        named: dict[str, Any],
+        /,
+        *arguments: Any,
+        **options: Any,
+    ) -> Any:
+        def joined(first: Any, second: Any) -> Any:
+            if isinstance(first, pd.Series):
+                return pd.concat([first, pd.Series(second)], ignore_index=True)
+            return np.concatenate([first, second]) if np.shape(first)[:1] == (self._rows,) else first
+
+        both = function(
+            *map(joined, seen, arguments), **{key: joined(named[key], options[key]) for key in named}
+        )
+        before, after = np.split(np.asarray(both, dtype=float), 2)
+        if not np.allclose(before, np.asarray(value, dtype=float), rtol=1e-10, atol=0):
+            raise Unrepeatable(
+                "A function in this term depends on the whole column, so it has no value at another point.",
+                "Pass what it learns from the data, such as a mean or a knot, as a number; or make it a "
+                "stateful transform of patsy.",
+            )
+        return pd.Series(after) if isinstance(value, pd.Series) else after
+
+
+def _on_columns(transform: Transform, learner: Transform, /, *arguments: Any, **options: Any) -> Any:
+    """Apply what was learnt to the data among the learner's arguments, as opposed to its settings."""
+    return transform(*(arguments if learner is LEARNERS["te"] else arguments[:1] or [options["x"]]))
 
 
 def _real(value: Any) -> Any:
@@ -68,13 +116,18 @@ def _real(value: Any) -> Any:
     return value.astype(float) if hasattr(value, "astype") else np.float64(value)
 
 
-def _run(source: str, arguments: Sequence[Any], call: Callable[..., Any]) -> Array:
+def _run(
+    source: str, arguments: Sequence[Any], functions: Sequence[Transform], call: Callable[..., Any]
+) -> Any:
     # NumPy's methods import their helpers through the builtins of the frame that calls them.
     names = {"__builtins__": {"__import__": __import__}, "np": np, "_real": _real, "_call": call}
     aliases = {f"_{place}": argument for place, argument in enumerate(arguments)}
+    aliases |= {f"_own{place}": function for place, function in enumerate(functions)}
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            return np.asarray(eval(compiled(source), names | ELEMENTWISE | LEARNERS, aliases))
+            value = eval(compiled(source), names | ELEMENTWISE | LEARNERS, aliases)
+            is_categorical = isinstance(getattr(value, "dtype", None), pd.CategoricalDtype)
+            return pd.Series(value).reset_index(drop=True) if is_categorical else np.asarray(value)
     except HypdslError:
         raise
     except Exception as error:  # NumPy, pandas and patsy raise whatever suits the argument at fault

@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from patsy.mgcv_cubic_splines import CC, CR, TE
+from patsy.splines import BS
 
 from hypdsl.core import limits
 from hypdsl.core.errors import DataError
@@ -88,30 +90,29 @@ def center(x: Any) -> Transform:
     return lambda values: values - mean
 
 
-def _from_patsy(name: str, *arguments: Any, **options: Any) -> Any:
-    """One of patsy's splines, once it has seen the data, by its protocol for stateful transforms."""
-    from patsy.mgcv_cubic_splines import CC, CR, TE
-    from patsy.splines import BS
-
-    learner = {"bs": BS, "cr": CR, "cc": CC, "te": TE}[name]()
+def stateful(kind: Callable[[], Any], /, *arguments: Any, **options: Any) -> Any:
+    """A stateful transform of patsy, such as a spline, once it has seen the data."""
+    learner = kind()
     learner.memorize_chunk(*arguments, **options)
     learner.memorize_finish()
     return learner
 
 
-def _spline(name: str, x: Any, df: int | None = None, *arguments: Any, **options: Any) -> Transform:
+def _spline(
+    kind: Callable[[], Any], x: Any, df: int | None = None, *arguments: Any, **options: Any
+) -> Transform:
     for size in (df, options.get("degree"), *arguments[1:2]):
         if isinstance(size, int):
             limits.COEFFICIENTS.check(size, "This spline")
             limits.WORKING_ENTRIES.check(size * len(x), "This spline")
-    spline = _from_patsy(name, x, df, *arguments, **options)
+    spline = stateful(kind, x, df, *arguments, **options)
     return lambda values: spline.transform(values, df, *arguments, **options)
 
 
 def tensor_product(*bases: Any, **options: Any) -> Transform:
     columns = np.prod([np.shape(basis)[1:] or (1,) for basis in bases], dtype=float)
     limits.COEFFICIENTS.check(int(columns), "This spline")
-    return partial(_from_patsy("te", *bases, **options).transform, **options)
+    return partial(stateful(TE, *bases, **options).transform, **options)
 
 
 LEARNERS: dict[str, Callable[..., Transform]] = {
@@ -120,7 +121,9 @@ LEARNERS: dict[str, Callable[..., Transform]] = {
     "scale": standardize,
     "poly": poly,
     "rank": rank,
-    **{name: partial(_spline, name) for name in ("bs", "cr", "cc")},
+    "bs": partial(_spline, BS),
+    "cr": partial(_spline, CR),
+    "cc": partial(_spline, CC),
     "te": tensor_product,
 }
 

@@ -26,6 +26,8 @@ class Recipe:
         Python, with argument i called _i; empty for a plain column.
     names, arguments
         What the source speaks of: columns at the rows used, and constants. A plain column needs no argument.
+    functions
+        The user's own, in the order in which the source has them.
     columns
         The names that are columns of numbers.
     """
@@ -35,6 +37,7 @@ class Recipe:
     source: str = ""
     names: tuple[str, ...] = ()
     arguments: Sequence[Any] = ()
+    functions: Sequence[Any] = ()
 
     def mean_at(self, values: Mapping[str, float]) -> Array:
         """The mean of each column of the term if all rows had these values.
@@ -44,12 +47,16 @@ class Recipe:
         if not self.source:
             return np.array([values[self.name]], dtype=float)
         moved = [
-            pd.Series(float(values[name]), argument.index) if name in values else argument
+            pd.Series(float(values[name]), argument.index)
+            if name in values and name in self.columns
+            else argument
             for name, argument in zip(self.names, self.arguments, strict=True)
         ]
         where = listing([f"{name} = {label(values[name])}" for name in self.columns if name in values])
         try:
-            term = evaluation.evaluate_elsewhere(self.source, self.arguments, moved)
+            term = evaluation.evaluate_elsewhere(self.source, self.arguments, self.functions, moved)
+        except evaluation.Unrepeatable:
+            raise
         except DataError:
             term = np.array([np.nan])
         if not np.isfinite(term).all():

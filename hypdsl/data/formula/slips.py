@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from hypdsl.core.errors import DataError
-from hypdsl.data.formula.tokens import Token, Tokens, span_of
+from hypdsl.data.formula.tokens import Token, Tokens, bracketed, span_of
 
 _OPTIONS = ("data", "subject", "within", "aggregate", "covariance")
 
@@ -27,7 +27,7 @@ def check(tokens: Tokens) -> None:
         if texts == ["%", "in", "%"]:
             raise _membership(tokens, place)
         if texts[:2] == ["Error", "("] and token.span.end == rest[1].span.start:
-            raise _error_strata(_bracketed(tokens, place + 1), token)
+            raise _error_strata(bracketed(tokens, place + 1), token)
         if len(rest) == 3 and token.value in _OPTIONS and rest[1].mark == "=":
             name, value = token.value, rest[2].value
             raise DataError(
@@ -41,7 +41,7 @@ def check(tokens: Tokens) -> None:
 def random_effect(tokens: Tokens, bar: int) -> DataError:
     """lme4's `(1 | id)` or `(time | id)`."""
     opening = max(place for place in range(bar) if tokens[place].depth < tokens[bar].depth)
-    group = _bracketed(tokens, opening)
+    group = bracketed(tokens, opening)
     slopes, subjects = _names(group[: bar - opening]), _names(group[bar - opening :])
     subject = subjects[0] if subjects else "ID"
     covariance = "unstructured" if slopes else "compound"
@@ -94,13 +94,6 @@ def _interpolation(tokens: Tokens, place: int) -> DataError:
 
 def _follows_a_name(tokens: Tokens, place: int) -> bool:
     return place > 0 and tokens[place - 1].kind == "word"
-
-
-def _bracketed(tokens: Tokens, opening: int) -> Tokens:
-    """From a bracket to the one that closes it."""
-    depth = tokens[opening].depth
-    closing = next(place for place in range(opening + 1, len(tokens)) if tokens[place].depth == depth)
-    return tokens[opening : closing + 1]
 
 
 def _names(tokens: Tokens) -> list[str]:

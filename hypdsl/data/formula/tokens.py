@@ -76,6 +76,13 @@ def span_of(tokens: Tokens) -> Span:
     return tokens[0].span.through(tokens[-1].span)
 
 
+def bracketed(tokens: Tokens, opening: int) -> Tokens:
+    """From a bracket to the one that closes it."""
+    depth = tokens[opening].depth
+    closing = next(place for place in range(opening + 1, len(tokens)) if tokens[place].depth == depth)
+    return tokens[opening : closing + 1]
+
+
 def split(tokens: Tokens, marks: Collection[str]) -> Iterator[tuple[Tokens, Token | None]]:
     """The stretches between these marks, where they are outside all brackets, each with the mark after it."""
     start = 0

@@ -39,19 +39,26 @@ _SYNTAX = (
 )
 
 
-def check_function(name: str, is_method: bool) -> None:
-    last = name.rpartition(".")[2]
-    known: Sequence[str]
+def _known_beside(name: str, is_method: bool) -> Sequence[str]:
     if is_method:
-        known = _METHODS
-    elif name.startswith("np."):
-        known = (*_NUMPY, *(key for key, value in vars(np).items() if isinstance(value, np.ufunc)))
-    else:
-        known = _FUNCTIONS
-    if last not in known:
-        usual = f"It knows {listing(_FUNCTIONS, 20)}, and NumPy's elementwise functions, such as np.sin."
-        fix = _INSTEAD.get(last) or f"{suggestion(last, known)}{usual} {BACKTICKS}"
-        raise DataError(f"A formula has no function {name}.", fix)
+        return _METHODS
+    if name.startswith("np."):
+        return (*_NUMPY, *(key for key, value in vars(np).items() if isinstance(value, np.ufunc)))
+    return _FUNCTIONS
+
+
+def is_built_in(name: str, is_method: bool) -> bool:
+    return name.rpartition(".")[2] in _known_beside(name, is_method)
+
+
+def unknown_function(name: str, is_method: bool) -> DataError:
+    last = name.rpartition(".")[2]
+    usual = (
+        f"{suggestion(last, _known_beside(name, is_method))}It knows {listing(_FUNCTIONS, 20)}, and NumPy's "
+        "elementwise functions, such as np.sin. In Python, pass other functions in values=; the magics find "
+        f"those of the notebook. {BACKTICKS}"
+    )
+    return DataError(f"A formula has no function {name}.", _INSTEAD.get(last, usual))
 
 
 @lru_cache(maxsize=256)

@@ -15,6 +15,7 @@ import pandas as pd
 from hypdsl.core.errors import DataError
 from hypdsl.core.numerics import Array
 from hypdsl.core.wording import count, listing, suggestion
+from hypdsl.data.formula.own import NONE, Own
 from hypdsl.data.formula.parsing import quoted
 from hypdsl.data.labels import label
 from hypdsl.data.tables.sparse import SparseBlock
@@ -35,6 +36,7 @@ def _spellings(name: str) -> Iterable[str]:
 class Table(ABC):
     notes: Sequence[str] = ()  # on how it was read; asking for a column may add one
     codes: Mapping[str, Mapping[str, float]] = MappingProxyType({})  # of each column with value labels
+    values: Own = NONE  # the user's functions and values, for the names that are no columns
     _index: pd.Index[Any] | None = None
     _lines: Sequence[int] = ()
 

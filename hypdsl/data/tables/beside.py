@@ -1,4 +1,4 @@
-"""A table of phenotypes, with matrices that lie beside it among a notebook's variables."""
+"""A table with the user's values beside it, such as a matrix of responses among a notebook's variables."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hypdsl.core.errors import DataError, parts_of
+from hypdsl.core.errors import DataError, OptionError, parts_of
 from hypdsl.core.numerics import Array
 from hypdsl.core.wording import count, listing
 from hypdsl.data.tables import doubts, mappings
@@ -22,15 +22,23 @@ from hypdsl.data.tables.table import as_table
 _INDEX = "the index"
 
 
-def with_matrices(data: object, variables: Mapping[str, object]) -> Table:
-    """The data as a table that looks among `variables` for a matrix, where it has no column of that name."""
+def with_values(data: object, values: Mapping[str, object] | None) -> Table:
+    """The data as a table that looks among `values` where it has no column of that name."""
+    if values is not None and not isinstance(values, Mapping):
+        raise OptionError(
+            "values must be a mapping from names to values.", 'Write it as in values={"knot": 82}.'
+        )
     table = as_table(data)
-    return table if isinstance(data, Mapping) or not variables else _Beside(table, variables)
+    if values and isinstance(data, Mapping):
+        table.values = values
+    elif values:
+        table = _Beside(table, values)
+    return table
 
 
 class _Beside(Table):
     def __init__(self, table: Table, variables: Mapping[str, object]) -> None:
-        self._table, self._variables = table, variables
+        self._table, self.values = table, variables
         self._matched: dict[str, pd.Series[Any] | Block] = {}
         self._notes = list(table.notes)
         self.notes, self.codes = self._notes, table.codes
@@ -55,14 +63,14 @@ class _Beside(Table):
 
     def unknown(self, name: str) -> DataError:
         cause, fix, _ = parts_of(self._table.unknown(name))
-        if mappings.is_vector(self._variables.get(name)):
+        if mappings.is_vector(self.values.get(name)):
             fix += f"\nThe variable {name} is not a matrix, so it is not used here. Add it as a column."
         return DataError(cause, fix)
 
     def _find(self, name: str) -> pd.Series[Any] | Block | None:
         if self._table.has(name):
             return self._table.get(name)
-        if name not in self._matched and _is_matrix(value := self._variables.get(name)):
+        if name not in self._matched and _is_matrix(value := self.values.get(name)):
             self._matched[name] = self._match(name, value)
         return self._matched.get(name)
 

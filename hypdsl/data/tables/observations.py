@@ -66,9 +66,10 @@ def prepare_observations(
     within: str | Sequence[str] | None = None,
     aggregate: str | None = None,
 ) -> Observations:
-    parsed, arrangement = parse(formula), Arrangement.of(subject, within, aggregate)
+    data = as_table(data)
+    parsed, arrangement = parse(formula, data.values), Arrangement.of(subject, within, aggregate)
     variables = preparing.variables_of(parsed, arrangement)
-    reader = Reader(as_table(data))
+    reader = Reader(data)
     notes, used = reader.notes, {name for each in variables for name in each.columns}
     if subject is not None:
         reader.carry(subject, used.difference(arrangement.within))
@@ -105,7 +106,7 @@ def prepare_observations(
     if aggregate:
         _check_one_value_a_visit(terms, slots, subjects)
 
-    schedule = [each.name for each in variables if _is_made_from(each, arrangement.within)]
+    schedule = [each.name for each in variables if set(reader.columns_of(each)) <= set(arrangement.within)]
     varying = _varying({name: each for name, each in terms.items() if name not in schedule}, subjects, notes)
     factors, covariates = _right_side(pending, rows[kept], subjects.codes[kept], varying, notes)
     with pointing_at(parsed.terms.span):
@@ -179,10 +180,6 @@ def _visits(axes: Sequence[Axis], crossed: Sequence[Factor], columns: Array) -> 
     limits.CELLS.check(visits, "The grid of within factors")
     shape = [*(len(factor.axis) for factor in crossed), prod(map(len, axes[len(crossed) :]))]
     return np.asarray(np.ravel_multi_index([*(factor.codes for factor in crossed), columns], shape))
-
-
-def _is_made_from(variable: Variable, within: Collection[str]) -> bool:
-    return bool(variable.columns) and set(variable.columns) <= set(within)
 
 
 def _changes(values: Values, groups: Array) -> Array:

@@ -44,10 +44,11 @@ def prepare(
     ordinal: bool = False,
 ) -> ModelFrame:
     """The sample for `fit`. If it is `ordinal`, responses may also be ordered levels, which count from 1."""
-    parsed, arrangement = parse(formula), Arrangement.of(subject, within, aggregate)
+    table = as_table(data)
+    parsed, arrangement = parse(formula, table.values), Arrangement.of(subject, within, aggregate)
     variables = variables_of(parsed, arrangement)
     terms, nuisance = both_sides(parsed, arrangement.within)
-    reader = Reader(as_table(data), ordinal=ordinal)
+    reader = Reader(table, ordinal=ordinal)
     if subject is not None and (arrangement.within or arrangement.aggregate):
         reader.carry(subject, _columns(variables).difference(arrangement.within))
     taken = {*_columns(variables), *arrangement.within, *filter(None, [subject])}
@@ -188,7 +189,8 @@ def prepare_lsd(formula: str, data: object, *, search: bool = False) -> ModelFra
 
     Nor are they read here, unless they are to be searched for missing values.
     """
-    parsed, table = parse(formula), as_table(data)
+    table = as_table(data)
+    parsed = parse(formula, table.values)
     variables = [each for each in (*parsed.responses, *parsed.variables) if isinstance(each, Variable)]
     if not search and any(each.source for each in variables):
         # A transform may be undefined in a row that the search would drop.

@@ -13,10 +13,12 @@ from hypdsl.core.errors import DataError, pointing_at
 from hypdsl.core.numerics import Array
 from hypdsl.core.wording import count, listing
 from hypdsl.data.formula import evaluation
+from hypdsl.data.formula.own import NO_VALUE, look_up
 from hypdsl.data.formula.parsing import quoted
 from hypdsl.data.formula.recipes import Recipe
 from hypdsl.data.formula.variables import Variable
 from hypdsl.data.labels import Names, label
+from hypdsl.data.tables import mappings
 from hypdsl.data.tables.access import Block, Table
 from hypdsl.data.tables.carrying import carried
 from hypdsl.data.tables.columns import EXACT, Column
@@ -162,12 +164,15 @@ class Reader:
     def variable(self, variable: Variable) -> Pending:
         """A variable of the right side, or a transformed response."""
         if variable.source:
-            arguments = [self._argument(name, variable) for name in variable.columns]
-            if all(isinstance(argument, float | str | int) for argument in arguments):
+            # The columns come first, since a value with an entry for each row is no constant.
+            names = sorted(variable.columns, key=lambda name: not self.table.has(name))
+            read = {name: self._argument(name, variable) for name in names}
+            if not self.columns_of(variable):
                 raise DataError(
                     "This names no column.", "Use a variable with one entry for each row.", variable.span
                 )
-            return partial(self._transformed, variable, arguments)
+            self._note_namesakes(variable)
+            return partial(self._transformed, variable, [read[name] for name in variable.columns])
         name = variable.name
         with pointing_at(variable.places[name]):
             block = self.table.get(name)
@@ -183,26 +188,63 @@ class Reader:
             self.recipes[name] = Recipe(name, (name,))
         return values.__getitem__
 
+    def columns_of(self, variable: Variable) -> list[str]:
+        """The names in it that are not constants."""
+        return [name for name in variable.columns if not variable.source or self._constant(name) is NO_VALUE]
+
+    def _constant(self, name: str) -> Any:
+        """A value of the user's, or NO_VALUE. A column of that name wins."""
+        if self.table.has(name):
+            return NO_VALUE
+        value = self.table.constant(name)
+        value = look_up(name, self.table.values) if value is None else value
+        if isinstance(value, np.generic):
+            return value.item()
+        if mappings.is_vector(value) or getattr(value, "ndim", 0):
+            if self.size in (0, len(value)):
+                return NO_VALUE
+            return value.to_numpy() if isinstance(value, pd.Series) else value
+        return value
+
+    def _note_namesakes(self, variable: Variable) -> None:
+        for name in variable.called:
+            function = self.table.values.get(name)
+            home = getattr(function, "__module__", None) or "numpy"
+            is_unused = callable(function) and not any(function is each for each in variable.functions)
+            if is_unused and home.partition(".")[0] not in ("numpy", "math", "patsy"):
+                self.notes.append(
+                    f"In {variable.name}, {name} is the built-in function of formulas. To use your own "
+                    "function, give it another name."
+                )
+
     def _argument(self, name: str, variable: Variable) -> Any:
-        if (constant := self.table.constant(name)) is not None:
-            return constant.item() if isinstance(constant, np.generic) else constant
+        if (constant := self._constant(name)) is not NO_VALUE:
+            if self.table.values and isinstance(constant, int | float | str):
+                self.notes.append(f"{name} is not a column, so the formula uses its value, {constant!r}.")
+            return constant
         with pointing_at(variable.places[name]):
             column = self.column(name)
             values: Values
-            if variable.has_text and column.kind in ("text", "categories"):
+            if variable.functions and column.kind == "dates":
+                self._record(name, column.levels())
+                return column.values
+            may_take_text = variable.functions or (variable.compares and self.table.values)
+            if column.kind in ("text", "categories") and (
+                variable.has_text or (may_take_text and not column.codes and column.is_mostly_words())
+            ):
                 values = column.levels()
             else:
                 values = column.decimals() if variable.compares or variable.factor else column.numbers()
         self._record(name, values)
         if isinstance(values, Levels):
-            return pd.Categorical.from_codes(values.codes, pd.Index(values.labels), values.ranked)
-        return values == 1 if column.kind == "booleans" else values
+            return pd.Series(pd.Categorical.from_codes(values.codes, pd.Index(values.labels), values.ranked))
+        return pd.Series(values == 1 if column.kind == "booleans" else values, copy=False)
 
     def _transformed(self, variable: Variable, arguments: Sequence[Any], rows: RowPlaces) -> Values:
         places = np.arange(self.size)[rows]
-        given = [pd.Series(each[places]) if np.ndim(each) else each for each in arguments]
+        given = [pd.Series(each.array[places]) if _is_column(each) else each for each in arguments]
         with pointing_at(variable.span):
-            values = evaluation.evaluate(variable.source, given)
+            values = evaluation.evaluate(variable.source, given, variable.functions)
             is_real = values.dtype.kind in "iuf"
             widest = 2 if is_real and not variable.factor else 1
             if not 0 < values.ndim <= widest or len(values) != len(places) or not values.size:
@@ -212,7 +254,7 @@ class Reader:
             if is_real and not np.isfinite(values).all():
                 first = tuple(np.argwhere(~np.isfinite(values))[0])
                 inputs = zip(variable.columns, given, strict=True)
-                where = [f"{name} is {label(each[first[0]])}" for name, each in inputs if np.ndim(each)]
+                where = [f"{name} is {label(each[first[0]])}" for name, each in inputs if _is_column(each)]
                 raise DataError(
                     f"{variable.name} is {values[first]} in {self.table.row(places[first[0]])}, "
                     f"where {listing(where)}.",
@@ -220,9 +262,9 @@ class Reader:
                 )
             if is_real and not variable.factor:
                 named = zip(variable.columns, given, strict=True)
-                numeric = tuple(name for name, each in named if np.ndim(each) and each.dtype.kind == "f")
+                numeric = tuple(name for name, each in named if _is_column(each) and each.dtype.kind == "f")
                 self.recipes[variable.name] = Recipe(
-                    variable.name, numeric, variable.source, variable.columns, given
+                    variable.name, numeric, variable.source, variable.columns, given, variable.functions
                 )
                 return values
             column = Column(
@@ -260,6 +302,10 @@ class Reader:
         dropped = self.size - len(rows)
         self.notes.append(f"Dropped {dropped:,} of {count(self.size, 'row')} for missing values in {names}.")
         return rows
+
+
+def _is_column(argument: Any) -> bool:
+    return isinstance(argument, pd.Series)
 
 
 def _is_huge(values: Array) -> bool:

@@ -94,11 +94,9 @@ class Responses:
 
     def _named(self, variable: Variable) -> tuple[Array | Pending, Sequence[str]]:
         # I(post - pre) ~ pre is a model of change, but nothing is left to chance in log(y) ~ y.
-        if all(
-            name in self._taken or self._reader.table.constant(name) is not None for name in variable.columns
-        ):
-            for name in filter(self._taken.__contains__, variable.columns):
-                raise _on_both_sides(name)
+        columns = self._reader.columns_of(variable)
+        if columns and all(name in self._taken for name in columns):
+            raise _on_both_sides(columns[0])
         if variable.factor and (self._reader.scale is None or variable.source):
             raise DataError(
                 "A response cannot be a factor.",
@@ -113,10 +111,10 @@ class Responses:
             raise DataError(
                 f"{variable.name} has no columns.", "Pass subjects as rows and responses as columns."
             )
-        columns = None if isinstance(block, np.ndarray) else block.columns
-        if columns is not None and columns.inferred_type in ("string", "mixed-integer"):
+        labels = None if isinstance(block, np.ndarray) else block.columns
+        if labels is not None and labels.inferred_type in ("string", "mixed-integer"):
             for name in self._taken:
-                if (columns == name).any():
+                if (labels == name).any():
                     raise _on_both_sides(name)
         return self._block(block, block_names(variable.name, block))
 

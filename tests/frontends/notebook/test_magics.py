@@ -79,6 +79,14 @@ def test_variables_stand_in_for_data_values_and_weights(notebook):
     assert local.result == pytest.approx(1.5)
 
 
+@pytest.mark.parametrize("data", ["--data d", ""])
+def test_a_formula_finds_the_notebooks_functions_and_values(notebook, data):
+    frame = hypdsl.datasets.load("anorexia")
+    notebook.shell.user_ns.update(frame, d=frame, knots=[82], above=lambda v, k: np.maximum(v - k[0], 0))
+    report = notebook.run(f"%anova Postwt ~ Treat + above(Prewt, knots) {data} --static").result
+    assert report["Treat"].statistic == pytest.approx(10.0472910796)  # R's lm
+
+
 def test_a_model_variable_and_out(notebook):
     notebook.shell.user_ns["m"] = hypdsl.from_summary(n=[3, 3], mean=[2, 3], sd=[1, 1])
     outcome = notebook.run("%%hypothesis m --out r\nmu1 = mu2").result
