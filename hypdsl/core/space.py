@@ -96,6 +96,8 @@ class Space:
     covariates: Covariates | None = field(default=None, compare=False)  # None if `at` cannot move them
     # Which cells have data, as a grid over `between`. Only a model with a nested factor needs to say.
     observed: Array | None = field(default=None, compare=False)
+    # The variables that occur only after the bar. They have slopes, and a factor one for each later level.
+    adjusted: tuple[str, ...] = field(default=(), compare=False)
     # For an outside model with means: the space of its own coefficients, which `beta[name]` speaks of.
     coefficients: Space | None = field(default=None, compare=False)
     why_no_means: str = field(default="", compare=False)  # of an outside model that has a formula

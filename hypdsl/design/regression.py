@@ -17,7 +17,7 @@ class Regression:
     """X as its group means and its deviations from them, so the SVD has a row for a group, not a subject."""
 
     by_group: Array
-    sloped: Array  # the columns that involve a covariate
+    sloped: Array  # the numbers of the columns that involve a regressor
     deviations: Array  # of these columns
     turn: Array  # an orthonormal basis of the deviations
     left: Array
@@ -28,21 +28,17 @@ class Regression:
 
     @classmethod
     def of(cls, design: Design, groups: Groups) -> Regression:
-        space = design.space
-        limits.DESIGN_ENTRIES.check(space.slope_starts[-1] * design.size, "The design")
-        by_group, sloped = np.empty((len(groups.cells), design.size)), np.zeros(design.size, bool)
-        for effect in design.effects:
-            by_group[:, effect.columns] = design.on_grid(effect, space.between)[groups.cells]
-            sloped[effect.columns] = bool(effect.monomial)
-        limits.WORKING_ENTRIES.check(design.n * int(sloped.sum()), "The design matrix")
+        limits.DESIGN_ENTRIES.check(design.space.slope_starts[-1] * design.size, "The design")
+        by_group = design.on_cells(design.space.between)[groups.cells]
+        sloped = np.array([column for product in design.slopes for column in design.products[product]], int)
+        limits.WORKING_ENTRIES.check(design.n * len(sloped), "The design matrix")
         parts = [np.zeros((design.n, 0))]
-        for effect in design.effects:
-            if effect.monomial:
-                values = design.values(effect.monomial)[:, None]
-                means = groups.means(values)
-                part = values - groups.spread(means)
-                parts.append(part * groups.spread(by_group[:, effect.columns]) if effect.factors else part)
-                by_group[:, effect.columns] *= means
+        for product in design.slopes:
+            columns, values = design.products[product], design.values(product)[:, None]
+            means = groups.means(values)
+            part = values - groups.spread(means)
+            parts.append(part * groups.spread(by_group[:, columns]) if len(columns) > 1 else part)
+            by_group[:, columns] *= means
         deviations = np.hstack(parts)
         turn, triangle = np.linalg.qr(deviations)
         small = np.vstack([np.sqrt(groups.sizes)[:, None] * by_group, np.zeros((len(triangle), design.size))])

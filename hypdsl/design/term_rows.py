@@ -60,13 +60,10 @@ class Adjusted:
 
     def __init__(self, design: Design, groups: Groups) -> None:
         self._design, self._x = design, Regression.of(design, groups).coordinates
-        # Covariates that are not centred add to the means, which `averages` alone would count in.
-        overlap = without_noise(design.averages @ design.span, np.asarray(1.0)) * (1 - np.eye(design.size))
-        self._coefficients = design.averages - overlap @ design.averages
 
     def rows(self, term: Term, others: Sequence[Term]) -> Array:
         design, x = self._design, self._x
         before = design.columns_of(others)
         added = added_space(x[:, design.columns_of([term])], column_space(unit_columns(x[:, before])))
         on_coefficients = without_noise(added.T @ x, lengths(x, 0), 1e-11) * ~before
-        return np.asarray(on_coefficients @ self._coefficients)
+        return np.asarray(on_coefficients @ design.from_theta)

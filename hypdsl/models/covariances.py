@@ -90,7 +90,7 @@ class CovarianceEstimator:
         design = self.design
         if design.saturated:
             return self.means
-        return least_squares(Design(design.frame, [*design.terms, (), tuple(design.frame.factors)]))
+        return least_squares(Design(design.frame, [*design.terms, (), tuple(design.factors)]))
 
     def __call__(self, parameter: Parameter) -> SubjectFit:
         return _fit_covariances(self._cell_means, parameter)

@@ -44,6 +44,12 @@ def rank_model(frame: ModelFrame) -> Basis:
     between = tuple(factor.axis for factor in frame.factors.values())
     space = Space(between, frame.within, frame.response, terms=_all_terms(list(frame.factors)), location="p")
     with with_notes(frame.notes):
+        if frame.adjusted:
+            raise DataError(
+                f"Relative effects cannot be adjusted for {listing(frame.adjusted)}.",
+                "Join a factor to the others with *, which averages over its levels with equal weights. "
+                "To adjust for a covariate, fit without ranks.",
+            )
         if frame.covariates:
             name = next(iter(frame.covariates))
             raise DataError(

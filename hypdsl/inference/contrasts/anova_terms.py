@@ -110,8 +110,8 @@ def plan(design: Design, fit: Fit, kind: int) -> Plan:
 def _is_plain_effect(design: Design, term: Term) -> bool:
     """Whether the language's `no effect of` says the same."""
     factors = [name for name in term if name in design.frame.factors]
-    effects = [e for e in design.effects if e.term == term]
-    whole = all(len(e.factors) == len(factors) for e in effects)
+    columns = design.columns_of([term])
+    whole = all(design.columns.parts[name][columns].all() for name in factors)
     return whole and (len(factors) == len(term) or design.recentring is None)
 
 

@@ -1,9 +1,6 @@
-"""The means and slopes of a statsmodels formula model, as linear functions of its coefficients.
+"""The reference grid of a statsmodels formula model, from the description that patsy left in it.
 
-Each column of the design matrix is a code for a cell times a product of numeric columns. So its coefficient
-adds that code to the cell's slope of this product, and the code times the columns' means to the cell's mean.
-The codes are read from the model's own description, whatever contrasts it has. They are trusted only if they
-give back the very design matrix that was fitted.
+That description is trusted only if it gives back the very design matrix that was fitted.
 """
 
 from __future__ import annotations
@@ -11,10 +8,9 @@ from __future__ import annotations
 import ast
 import re
 from collections import Counter, OrderedDict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
 from math import prod
 from typing import Any
 
@@ -24,11 +20,13 @@ import patsy
 
 from hypdsl.core.errors import DataError
 from hypdsl.core.numerics import Array, magnitude
-from hypdsl.core.space import Axis, Slope, Space
+from hypdsl.core.space import Axis
 from hypdsl.core.wording import listing
 from hypdsl.data.formula.recipes import Recipe
+from hypdsl.data.frame import Factor, ModelFrame
 from hypdsl.data.labels import are_numbers, label
-from hypdsl.design.covariates import Column, covariates_at
+from hypdsl.design.coding import Columns
+from hypdsl.design.grid import Grid
 
 _MOST_WEIGHTS = 5_000_000
 _CHANGED = "Its data no longer give the design matrix that was fitted. If they were changed, fit it again."
@@ -38,79 +36,37 @@ class NoMeans(Exception):
     """The reason why this result has coefficients only."""
 
 
-@dataclass(frozen=True, eq=False)
-class FormulaMeans:
-    """The means and slopes of one equation.
-
-    Attributes
-    ----------
-    weights : rows of θ × columns of the design matrix
-    counts : cells
-        The number of rows of data in each.
-    """
-
-    space: Space
-    weights: Array
-    counts: Array
-
-
-@dataclass(frozen=True, eq=False)
-class _DesignColumn:
-    """The product of the `numeric` columns, times each factor's entry in `codes` for the row's level."""
-
-    codes: dict[str, Array]
-    numeric: tuple[Column, ...]
-
-    def on_grid(self, axes: Sequence[Axis]) -> Array:
-        cells = np.ones(1)
-        for axis in axes:
-            cells = np.outer(cells, self.codes.get(axis.name, np.ones(len(axis)))).ravel()
-        return cells
-
-
-def formula_means(model: Any) -> FormulaMeans:
-    design = _description(model)
-    frame, used = _data(model)
+def grid_of(model: Any, frequencies: Array | None) -> Grid:
+    """`frequencies` says how many subjects each fitted row stands for, which may be none."""
+    design, (table, used) = _description(model), _data(model)
+    infos = _named(design.factor_infos.values(), str(model.formula))
     try:
-        infos = _named(design.factor_infos.values(), str(model.formula))
-        values = {name: _evaluated(info, frame)[used] for name, info in infos.items()}
+        values = {name: _evaluated(info, table)[used] for name, info in infos.items()}
     except patsy.PatsyError as error:
         raise NoMeans(f"Its formula cannot be evaluated again: {error.message}") from None
-    names = {info.factor: name for name, info in infos.items()}
-    columns = list(_design_columns(design, names))
-    _check_against(np.asarray(model.exog, float), columns, values)
-
-    codes = {
-        name: values[name][:, 0].astype(int) for name, info in infos.items() if info.type == "categorical"
+    if not all(np.isfinite(term).all() for term in values.values()):
+        raise NoMeans(_CHANGED)
+    factors = {
+        name: _factor(name, info, table, values[name]) for name, info in infos.items() if info.categories
     }
-    axes = tuple(_axis(name, infos[name], frame, levels) for name, levels in codes.items())
-    means = {name: column.mean(0) for name, column in values.items() if name not in codes}
-    products: dict[frozenset[Column], tuple[Column, ...]] = {}
-    for column in columns:
-        if column.numeric:
-            products.setdefault(frozenset(column.numeric), column.numeric)
-    slopes = tuple(_slope(numeric, columns, axes, means) for numeric in products.values())
-    recipes = {name: _recipe(name, infos[name], frame.iloc[used], values[name]) for name in means}
+    covariates = {name: values[name] for name in infos if name not in factors}
+    recipes = {
+        name: _recipe(name, infos[name], table.iloc[used], values[name], frequencies) for name in covariates
+    }
+    names, place = {info.factor: name for name, info in infos.items()}, list(infos).index
     terms = [tuple(names[factor] for factor in term.factors) for term in design.terms]
-    place = list(infos).index
-    if prod(map(len, axes)) * len(columns) > _MOST_WEIGHTS:
-        raise NoMeans(f"Its factors have too many cells: {' × '.join(f'{len(axis):,}' for axis in axes)}.")
-    counts = np.zeros([len(axis) for axis in axes] or 1, int)
-    np.add.at(counts, tuple(codes.values()) or np.zeros(len(used), int), 1)
-    space = Space(
-        axes,
-        slopes=slopes,
-        terms=tuple(sorted(terms, key=lambda term: (len(term), sorted(map(place, term))))),
-        covariates=covariates_at(values, means, recipes, list(products.values())),
-        observed=counts > 0 if axes else None,
-    )
-    weights = np.zeros((space.slope_starts[-1], len(columns)))
-    for j, column in enumerate(columns):
-        weights[: space.cells, j] = column.on_grid(axes) * prod(means[name][i] for name, i in column.numeric)
-        if column.numeric:
-            slope = list(products).index(frozenset(column.numeric))
-            weights[slice(*space.slope_starts[slope : slope + 2]), j] = column.on_grid(slopes[slope].axes)
-    return FormulaMeans(space, weights, counts.ravel())
+    terms.sort(key=lambda term: (len(term), sorted(map(place, term))))
+
+    exog, levels = np.asarray(model.exog, float), [len(factor.axis) for factor in factors.values()]
+    if exog.shape[1] != len(design.column_names):
+        raise NoMeans("Its design matrix has other columns than its formula.")
+    if prod(levels) * exog.shape[1] > _MOST_WEIGHTS:
+        raise NoMeans(f"Its factors have too many cells: {' × '.join(f'{size:,}' for size in levels)}.")
+    frame = ModelFrame("", exog[:, :0], "", (), None, factors, covariates, tuple(terms), (), recipes=recipes)
+    grid = Grid(frame, terms, partial(Columns.of, design, names), frequencies)
+    if not _agree(grid.matrix(), exog):
+        raise NoMeans(_CHANGED)
+    return grid
 
 
 def _data(model: Any) -> tuple[pd.DataFrame, Array]:
@@ -194,75 +150,32 @@ def _evaluated(info: patsy.FactorInfo, frame: pd.DataFrame) -> Array:
     return np.asarray(columns.reindex(table.index), float)
 
 
-def _design_columns(design: patsy.DesignInfo, names: Mapping[Any, str]) -> Iterator[_DesignColumn]:
-    for subterms in design.term_codings.values():
-        for subterm in subterms:
-            factors, contrasts = subterm.factors, subterm.contrast_matrices
-            widths = [
-                contrasts[factor].matrix.shape[1]
-                if factor in contrasts
-                else design.factor_infos[factor].num_columns
-                for factor in factors
-            ]
-            for backwards in product(*map(range, widths[::-1])):  # in patsy the first factor runs fastest
-                chosen = list(zip(factors, backwards[::-1], strict=True))
-                yield _DesignColumn(
-                    {
-                        names[factor]: contrasts[factor].matrix[:, j]
-                        for factor, j in chosen
-                        if factor in contrasts
-                    },
-                    tuple((names[factor], j) for factor, j in chosen if factor not in contrasts),
-                )
-
-
-def _check_against(exog: Array, columns: Sequence[_DesignColumn], values: Mapping[str, Array]) -> None:
-    if exog.shape[1] != len(columns):
-        raise NoMeans("Its design matrix has other columns than its formula.")
-    if not all(np.isfinite(term).all() for term in values.values()):
-        raise NoMeans(_CHANGED)
-    for fitted, column in zip(exog.T, columns, strict=True):
-        parts = [codes[values[name][:, 0].astype(int)] for name, codes in column.codes.items()]
-        parts += [values[name][:, j] for name, j in column.numeric]
-        if not _agree(prod(parts, start=np.ones(len(exog))), fitted):
-            raise NoMeans(_CHANGED)
-
-
 def _agree(first: Array, second: Array) -> bool:
-    return first.shape == second.shape and bool(np.all(np.abs(first - second) <= 1e-9 * magnitude(second)))
+    return first.shape == second.shape and bool(np.all(np.abs(first - second) <= 1e-9 * magnitude(second, 0)))
 
 
-def _axis(name: str, info: patsy.FactorInfo, frame: pd.DataFrame, codes: Array) -> Axis:
-    levels = [label(level) for level in info.categories]
+def _factor(name: str, info: patsy.FactorInfo, table: pd.DataFrame, places: Array) -> Factor:
+    levels, codes = [label(level) for level in info.categories], places[:, 0].astype(int)
     if len(set(levels)) < len(levels):
         raise NoMeans(f"Two levels of {name} have the same label.")
-    is_categorical = name in frame and isinstance(frame[name].dtype, pd.CategoricalDtype)
+    is_categorical = name in table and isinstance(table[name].dtype, pd.CategoricalDtype)
     declared = is_categorical or "levels=" in info.factor.name().replace(" ", "")
     appearance = tuple(dict.fromkeys([*pd.unique(codes).tolist(), *range(len(levels))]))
-    return Axis(name, tuple(levels), are_numbers(levels), declared, appearance)
+    return Factor(Axis(name, tuple(levels), are_numbers(levels), declared, appearance), codes)
 
 
-def _slope(
-    numeric: tuple[Column, ...],
-    columns: Sequence[_DesignColumn],
-    axes: Sequence[Axis],
-    means: Mapping[str, Array],
-) -> Slope:
-    """The columns of a spline count from 0 here, as the model's coefficients do."""
-    varying = {name for column in columns if set(column.numeric) == set(numeric) for name in column.codes}
-    parts = [name if len(means[name]) == 1 else f"{name}[{j}]" for name, j in numeric]
-    terms = tuple(name for name, _ in numeric)
-    return Slope(":".join(parts), terms, tuple(axis for axis in axes if axis.name in varying))
-
-
-def _recipe(name: str, info: patsy.FactorInfo, rows: pd.DataFrame, values: Array) -> Recipe:
+def _recipe(
+    name: str, info: patsy.FactorInfo, rows: pd.DataFrame, values: Array, weights: Array | None
+) -> Recipe:
     tree = ast.parse(info.factor.name(), mode="eval").body
     named = [column for column in dict.fromkeys(map(_column_name, ast.walk(tree))) if column in rows]
     if name == _column_name(tree):
         return Recipe(name, (name,))
     numeric = tuple(column for column in named if column and pd.api.types.is_numeric_dtype(rows[column]))
     table = rows[named].reset_index(drop=True)
-    return _PatsyRecipe(name, numeric, table=table, values=values, evaluate=partial(_evaluated, info))
+    return _PatsyRecipe(
+        name, numeric, table=table, values=values, weights=weights, evaluate=partial(_evaluated, info)
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -271,6 +184,7 @@ class _PatsyRecipe(Recipe):
 
     table: pd.DataFrame
     values: Array
+    weights: Array | None
     evaluate: Callable[[pd.DataFrame], Array] | None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -300,4 +214,4 @@ class _PatsyRecipe(Recipe):
                 f"{self.name} has no value at {where}.",
                 "A logarithm needs a positive value, and a B-spline one within the range of the data.",
             )
-        return np.asarray(moved[0] + (moved - moved[0]).mean(0))
+        return np.asarray(moved[0] + np.average(moved - moved[0], 0, self.weights))

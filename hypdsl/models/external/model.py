@@ -19,7 +19,7 @@ from hypdsl.data.indexes import distinct, is_labelled
 from hypdsl.data.labels import are_numbers
 from hypdsl.models.external import results
 from hypdsl.models.external.covariance import OutsideCovariance
-from hypdsl.models.external.formula import NoMeans, formula_means
+from hypdsl.models.external.formula import NoMeans, grid_of
 from hypdsl.models.external.results import Coefficients
 
 _NAME = "an outside estimate"
@@ -187,21 +187,21 @@ def _coefficient_fit(
 
 def _with_means(model: Basis, fit: Fit, result: Any, coefficients: Coefficients) -> Basis:
     """The model of the means and slopes. Several equations are its responses."""
-    means = formula_means(result.model)
+    grid = grid_of(result.model, None)
     places, equations = results.design_places(result, coefficients.terms), coefficients.equations
     if places is None:
         raise NoMeans("Its parameters are not named after the columns of its design matrix.")
     width = len(equations) or 1
-    by_equation = np.zeros((len(means.weights), width, width, len(coefficients.terms)))
+    by_equation = np.zeros((len(grid.span), width, width, len(coefficients.terms)))
     for equation in range(width):
-        by_equation[:, equation, equation, places] = means.weights
-    weights = by_equation.reshape(len(means.weights) * width, -1)
+        by_equation[:, equation, equation, places] = grid.span
+    weights = by_equation.reshape(len(grid.span) * width, -1)
 
     span, directions = weights @ fit.layout.design_root, fit.layout.nonestimable
     sizes = nonzero_or_one(lengths(span))
     null = without_noise(weights @ directions, np.abs(weights) @ np.abs(directions), RANK_TOLERANCE)
     if results.is_a(result, *_WITHOUT_INTERCEPT):
-        level = (np.arange(len(weights)) < means.space.cells)[:, None] * 1.0
+        level = (np.arange(len(weights)) < grid.space.cells)[:, None] * 1.0
         layout = replace(
             _layout(span, sizes, np.hstack([null, level]), np.hstack([span, level])),
             open_level=f"{type(result.model).__name__} has no intercept, so only differences are known",
@@ -209,8 +209,9 @@ def _with_means(model: Basis, fit: Fit, result: Any, coefficients: Coefficients)
     else:
         layout = _layout(span, sizes, null, span)
     response = Axis("response", equations, are_numbers(equations), declared=True) if width > 1 else None
-    space = replace(means.space, response=response, coefficients=fit.space)
-    value, counts = Value(weights @ fit.value.fine), np.repeat(means.counts[:, None], width, 1)
+    space = replace(grid.space, response=response, coefficients=fit.space)
+    value = Value(weights @ fit.value.fine)
+    counts = np.repeat(np.bincount(grid.cell, minlength=space.cells)[:, None], width, 1)
     ((method, covariance),) = fit.covariances.items()
     assert isinstance(covariance, OutsideCovariance)
     covariances = {method: replace(covariance, weights=weights)}

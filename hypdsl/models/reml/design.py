@@ -13,7 +13,8 @@ from hypdsl.core.errors import DataError
 from hypdsl.core.numerics import Array
 from hypdsl.core.space import Covariates, Slope, Space
 from hypdsl.data.tables.observations import Observations
-from hypdsl.design.matrix import Design, Monomial
+from hypdsl.design.covariates import Product
+from hypdsl.design.matrix import Design
 
 
 class VisitDesign(Design):
@@ -26,8 +27,8 @@ class VisitDesign(Design):
         self.observations = observations
         super().__init__(observations.frame, observations.frame.terms)
 
-    def _slope(self, monomial: Monomial) -> Slope:
-        slope, inner = super()._slope(monomial), self.observations.inner
+    def _slope(self, product: Product) -> Slope:
+        slope, inner = super()._slope(product), self.observations.inner
         return replace(slope, axes=(*(axis for axis in slope.axes if axis not in inner), *inner))
 
     @cached_property
@@ -49,11 +50,12 @@ class VisitDesign(Design):
         )
 
     def _movable_covariates(self) -> Covariates:
-        covariates, schedule = self._covariates(), self.observations.schedule
+        covariates, schedule = self.space.covariates, self.observations.schedule
+        assert covariates is not None
         fixed = {
             place: self.space.slopes[place].name
-            for place, monomial in enumerate(self.monomials)
-            if self._is_scheduled(monomial)
+            for place, product in enumerate(self.slopes)
+            if self._is_scheduled(product)
         }
         return replace(
             covariates,
@@ -62,27 +64,19 @@ class VisitDesign(Design):
             shifts=partial(_checked_shifts, covariates, fixed),
         )
 
-    def _is_scheduled(self, monomial: Monomial) -> bool:
-        return any(name in self.observations.schedule for name, _ in monomial)
+    def _is_scheduled(self, product: Product) -> bool:
+        return any(name in self.observations.schedule for name, _ in product)
 
-    @cached_property
-    def span(self) -> Array:
+    def standing(self, product: Product) -> float | Array:
         """A covariate such as I(day) stands at each visit's own value, and not at its mean."""
-        span, space, observations = super().span, self.space, self.observations
-        visits = prod(map(len, observations.inner))
-        for effect in self.effects:
-            if not self._is_scheduled(effect.monomial):
-                continue
-            at_visits = np.ones(visits)
-            for column in effect.monomial:
-                scaled = self._columns[column]
-                standing = np.full(visits, scaled.mean)
-                if column[0] in observations.schedule:
-                    standing[observations.visit] = scaled.values
-                at_visits *= standing
-            at_cells = np.tile(at_visits, space.cells // visits)[:, None]
-            span[: space.cells, effect.columns] = at_cells * self.on_grid(effect, space.between)
-        return span
+        observations = self.observations
+        scheduled = tuple(part for part in product if part[0] in observations.schedule)
+        others = super().standing(tuple(part for part in product if part not in scheduled))
+        if not scheduled:
+            return others
+        at_visits = np.full(prod(map(len, observations.inner)), super().standing(scheduled))
+        at_visits[observations.visit] = self.values(scheduled)
+        return np.asarray(others * np.resize(at_visits, self.space.cells)[:, None])
 
 
 def _checked_shifts(
