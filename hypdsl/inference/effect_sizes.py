@@ -13,18 +13,22 @@ Olejnik and Algina (2003), Psychological Methods 8, 434–447.
 from __future__ import annotations
 
 from collections.abc import Callable
-from math import copysign, exp, hypot, lgamma, nan, sqrt
+from functools import cache, partial
+from math import copysign, exp, lgamma, nan, pi, sqrt
 
 import numpy as np
 from scipy import special
 
+from hypdsl.core.numerics import Array
 from hypdsl.inference import intervals
 from hypdsl.inference.problem import SubjectProblem
 from hypdsl.inference.statistics import f_test
 from hypdsl.records.details import EffectSize, RepeatedTerm
 
-_PLAIN_T = 35.0  # up to here scipy.special inverts the distributions, which spares the import of scipy.stats
-_HUGE_T = 1_000.0  # beyond it the noncentral distributions converge too slowly
+_PLAIN_T = 35.0  # up to here SciPy can invert the distributions
+_HUGE_T = 1e5  # beyond it, the numerator of F varies as the square of that of t does
+_REACH = 8.5  # standard deviations, beyond which no chance is left
+_legendre = cache(np.polynomial.legendre.leggauss)
 
 
 def of_one_response(problem: SubjectProblem, confidence: float) -> list[EffectSize]:
@@ -76,42 +80,65 @@ def _tails(confidence: float) -> tuple[float, float]:
 def _t_noncentrality(t: float, df: float, below: float) -> float:
     if t < 0:
         return -_t_noncentrality(-t, df, 1 - below)
-    if t <= _PLAIN_T:
-        return float(special.nctdtrinc(df, below, t))
-    if t > _HUGE_T:
-        return _far_noncentrality(t, df, below)
-    from scipy import stats
-
-    with np.errstate(divide="ignore"):  # raised by older versions of SciPy, far in a tail
-        return _root(lambda shift: float(stats.nct.cdf(t, df, shift)) - below, t)
+    guess = special.nctdtrinc(df, below, t) if t <= _PLAIN_T else nan
+    return _solve(partial(_t_below, t, df), below, float(guess), t)
 
 
 def _f_noncentrality(f: float, df1: float, df2: float, below: float) -> float:
-    if special.fdtr(df1, df2, f) <= below:
+    if _f_below(f, df1, df2, 0.0) <= below:
         return 0.0
-    if f * df1 <= _PLAIN_T**2:
-        return float(special.ncfdtrinc(df1, df2, below, f))
-    if f * df1 > _HUGE_T**2:
-        return _far_noncentrality(sqrt(f * df1), df2, below) ** 2
-    from scipy import stats
-
-    def excess(root: float) -> float:
-        chance = stats.ncf.cdf(f, df1, df2, root**2) if root > 0 else special.fdtr(df1, df2, f)
-        return float(chance) - below
-
-    return _root(excess, sqrt(f * df1)) ** 2
+    t = sqrt(f * df1)
+    if t > _HUGE_T:
+        return max(_t_noncentrality(t, df2, below) ** 2 - (df1 - 1), 0.0)
+    guess = sqrt(special.ncfdtrinc(df1, df2, below, f)) if t <= _PLAIN_T else nan
+    return _solve(lambda shift: _f_below(f, df1, df2, max(shift, 0) ** 2), below, guess, t) ** 2
 
 
-def _far_noncentrality(t: float, df: float, below: float) -> float:
-    """δ = t · s/σ − z, where the error of s outweighs z, or is itself normal."""
-    from_sd = t * (sqrt(special.chdtri(df, below) / df) - 1)
-    return t + copysign(hypot(from_sd, special.ndtri(below)), 0.5 - below)
+def _solve(chance: Callable[[float], float], wanted: float, guess: float, start: float) -> float:
+    """Where a falling chance has the wanted value, searched for from `start`.
 
-
-def _root(falling: Callable[[float], float], start: float) -> float:
+    SciPy's own inversions are quick, but its noncentral distributions are wrong or NaN far in the tails.
+    So its answer is a guess, which is kept if it gives the tail to within 1%.
+    """
+    if abs(guess) < _HUGE_T and abs(chance(guess) - wanted) <= 0.01 * min(wanted, 1 - wanted):
+        return guess
     from scipy import optimize
 
-    direction, step, near = (1 if falling(start) > 0 else -1), 1.0, start
-    while falling(start + direction * step) * direction > 0:
-        near, step = start + direction * step, 2 * step
-    return float(optimize.brentq(falling, near, start + direction * step, xtol=1e-10))
+    excess = chance(start) - wanted
+    near, step = start, copysign(1 + 1e-6 * start, excess)
+    while (chance(start + step) - wanted) * excess > 0:
+        near, step = start + step, 2 * step
+    return float(optimize.brentq(lambda shift: chance(shift) - wanted, near, start + step, xtol=1e-10))
+
+
+def _t_below(t: float, df: float, shift: float) -> float:
+    """P((z + δ) / s ≤ t) for t ≥ 0, with z normal and df · s² chi-squared.
+
+    The integral runs over whichever of z and t · s varies less, so that the integrand is smooth.
+    """
+    if t * t <= 2 * df:
+        z, weights = _normal_nodes(-_REACH)
+        s = np.sqrt(special.chdtri(df, special.ndtr(z)) / df)
+        return float(weights @ special.ndtr(t * s - shift))
+    z, weights = _normal_nodes(min(max(-shift, -_REACH), _REACH))
+    return float(special.ndtr(-shift) + weights @ special.chdtrc(df, df * ((z + shift) / t) ** 2))
+
+
+def _normal_nodes(start: float) -> tuple[Array, Array]:
+    """Gauss–Legendre nodes and weights for an integral over the normal density, from `start` upwards."""
+    nodes, weights = _legendre(64)
+    half = (_REACH - start) / 2
+    z = start + half * (nodes + 1)
+    return z, half * weights * np.exp(-z * z / 2) / sqrt(2 * pi)
+
+
+def _f_below(f: float, df1: float, df2: float, noncentrality: float) -> float:
+    """P(F ≤ f): the mean of central distributions on df₁ + 2j, over a Poisson j with the mean λ/2.
+
+    The terms change slowly with j, so a few of them for each SD of j stand for the rest.
+    """
+    mean, sd = noncentrality / 2, sqrt(noncentrality / 2)
+    j = np.arange(max(int(mean - _REACH * sd), 0), mean + _REACH * sd + 20, max(int(sd / 3), 1))
+    logs = special.xlogy(j, mean) - special.gammaln(j + 1)
+    above = special.betainc(df2 / 2, df1 / 2 + j, df2 / (df1 * f + df2))
+    return 1 - float(special.softmax(logs) @ above)
