@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import os
 import re
+import sys
 from collections import ChainMap
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from IPython.core.magic import Magics, cell_magic, line_magic, magics_class, needs_local_scope, no_var_expand
 from traitlets import Bool, default
 
-from hypdsl.core.errors import OptionError
 from hypdsl.frontends import arguments
 from hypdsl.frontends.notebook.completion import Completer
 from hypdsl.frontends.notebook.outputs import Outputs
@@ -209,7 +208,6 @@ class HypdslMagics(Magics):
         from hypdsl.frontends.notebook import matrices
 
         namespace = ChainMap(local_ns or {}, self.shell.user_ns)
-        _check_out(call, namespace)
         state = None
         if call.analysis == "hypothesis" and not call.formula:
             outcome = matrices.of(call, namespace)
@@ -225,24 +223,21 @@ class HypdslMagics(Magics):
             )
             outcome = state.outcome
         if name := call.get("out"):
+            if name in self.shell.user_ns and name in _names_read(call):
+                print(
+                    f"Note: --out {name} replaced {name}, which this cell reads. To run the cell again, "
+                    f"define {name} again and give --out another name.",
+                    file=sys.stderr,
+                )
             self.shell.user_ns[name] = outcome
         self.outputs.show(outcome, state)
         return outcome
 
 
-def _check_out(call: arguments.Call, namespace: Mapping[str, Any]) -> None:
-    """The outcome must not replace what it was computed from."""
-    name = call.get("out")
-    inputs = {call.get(option) for option in ("data", "sets", "weights", "join")}
-    inputs |= set(re.findall(r"\{\s*(\w+)\s*\}", call.body))
-    if "data" not in call.options:
-        inputs |= set(re.findall(r"\w+", call.formula))
-    if name in namespace and name in inputs:
-        raise OptionError(
-            f"--out {name} would replace {name}, which this cell reads.",
-            "Choose another name, such as --out result.",
-            call.options["out"].span,
-        )
+def _names_read(call: arguments.Call) -> set[str]:
+    names = {call.get(option) for option in ("data", "sets", "weights", "join")}
+    names |= set(re.findall(r"\{\s*(\w+)\s*\}", f"{call.body} {call.get('of')}"))
+    return names if "data" in call.options else names | set(re.findall(r"\w+", call.formula))
 
 
 def load(shell: InteractiveShell) -> None:

@@ -161,13 +161,21 @@ def test_loading_imports_nothing_heavy(tmp_path, monkeypatch):
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "{'hypdsl'}"
 
 
-@pytest.mark.parametrize("cell", ["%anova y ~ g --data d --out d", "%anova y ~ g --out y"])
-def test_out_does_not_replace_what_the_cell_reads(notebook, cell):
+@pytest.mark.parametrize(
+    ("cell", "name", "is_read"),
+    [
+        ("%anova y ~ g --data d --out d", "d", True),
+        ("%anova y ~ g --out y", "y", True),
+        ("%%hypothesis y ~ g --data d --out zero\nmu1 - mu2 = {zero}", "zero", True),
+        ("%anova y ~ g --data d --out y", "y", False),
+    ],
+)
+def test_out_may_replace_what_the_cell_reads_with_a_caution(notebook, capsys, cell, name, is_read):
     columns = {"y": [1.0, 2, 4, 7], "g": list("aabb")}
-    notebook.shell.user_ns.update(columns, d=columns)
-    assert "would replace" in str(notebook.run(cell).error_in_exec)
-    assert notebook.shell.user_ns["d"] is columns
-    assert notebook.shell.user_ns["y"] is columns["y"]
+    notebook.shell.user_ns.update(columns, d=columns, zero=0)
+    notebook.run(cell).raise_error()
+    assert notebook.shell.user_ns[name][0].statistic == pytest.approx(16 / 2.5)
+    assert (f"--out {name} replaced {name}" in capsys.readouterr().err) == is_read
 
 
 @pytest.mark.parametrize("end", ["--out r;", "--out r ;", "--out r;  # quiet"])
