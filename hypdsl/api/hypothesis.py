@@ -10,6 +10,7 @@ from hypdsl.algebra.comparison import Comparison
 from hypdsl.algebra.hypothesis import LinearHypothesis
 from hypdsl.core.errors import OptionError
 from hypdsl.core.numerics import Array
+from hypdsl.core.printing import printable
 from hypdsl.display import html, text, views
 from hypdsl.language import standalone
 from hypdsl.language.hypotheses.labelled import labelled
@@ -110,7 +111,7 @@ class Hypothesis:
         return self._record.compare(other._record)
 
     def __str__(self) -> str:
-        return labelled(self._record).text
+        return printable(labelled(self._record).text)
 
     def __repr__(self) -> str:
         return text.render(views.of_hypothesis(self._record))

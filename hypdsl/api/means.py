@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from hypdsl.core.printing import printable
 from hypdsl.display import html, means_view, plots, text
 from hypdsl.records.means_table import MeansRecord
 
@@ -28,7 +29,7 @@ class Means:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self._record.notes
+        return tuple(map(printable, self._record.notes))
 
     def to_frame(self) -> pd.DataFrame:
         """By the levels: `mean`, `se`, `df`, `lower`, `upper`, `n` and `letters`."""

@@ -15,6 +15,7 @@ from hypdsl.api.report import Report
 from hypdsl.api.result import Result
 from hypdsl.basis.basis import Basis
 from hypdsl.core.errors import OptionError, with_notes
+from hypdsl.core.printing import printable
 from hypdsl.core.wording import count, listing
 from hypdsl.inference.anova import run_anova
 from hypdsl.inference.marginal_means import run_means
@@ -258,7 +259,7 @@ class Model:
         lines += [f"  {axis.name}: {listing(axis.levels)}" for axis in (*space.between, *space.inner)]
         slopes = (space.coefficients or space).slopes
         lines += [f"  beta: {listing([slope.name for slope in slopes])}"] if slopes else []
-        return "\n".join([*lines, *(f"Note: {note}" for note in model.notes)])
+        return "\n".join(map(printable, [*lines, *(f"Note: {note}" for note in model.notes)]))
 
     def _read(self, hypothesis: str | Hypothesis, values: Mapping[str, object] | None) -> LabelledHypothesis:
         if isinstance(hypothesis, Hypothesis):

@@ -13,6 +13,7 @@ import pandas as pd
 from hypdsl.basis.basis import Basis
 from hypdsl.core.errors import LanguageError, OptionError, Span, with_notes
 from hypdsl.core.numerics import guarded
+from hypdsl.core.printing import printable
 from hypdsl.core.wording import listing, suggestion
 from hypdsl.display import html, planning, text
 from hypdsl.inference.settings import Settings
@@ -47,7 +48,7 @@ class _Simulated:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed, and where the numbers may mislead."""
-        return self._record.notes
+        return tuple(map(printable, self._record.notes))
 
     def to_latex(self) -> str:
         """The table, for the booktabs package."""

@@ -12,6 +12,7 @@ import pandas as pd
 
 from hypdsl.api.result import Result
 from hypdsl.core.errors import OptionError
+from hypdsl.core.printing import printable
 from hypdsl.core.wording import count, listing, suggestion
 from hypdsl.display import html, latex, plots, text, views
 from hypdsl.records import frames
@@ -51,7 +52,7 @@ class Report:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self._record.notes
+        return tuple(map(printable, self._record.notes))
 
     @cached_property
     def _results(self) -> tuple[Result, ...]:
@@ -113,7 +114,7 @@ class Report:
 
     def sentence(self) -> str:
         """Each result as a paper states it, in APA style, on a line of its own after its label."""
-        return "\n".join(f"{result.label}: {result.sentence()}" for result in self)
+        return "\n".join(f"{printable(result.label)}: {result.sentence()}" for result in self)
 
     def plot(self, kind: str | None = None) -> Figure:
         """A matplotlib figure, of the kinds of `Result.plot`. A family is drawn as a forest plot."""
@@ -130,7 +131,7 @@ class Report:
         return html.render(views.of_report(self._record))
 
     def _labelled(self, label: str) -> list[Result]:
-        exact = [result for result in self if result.label == label]
+        exact = [result for result in self if label in (result.label, printable(result.label))]
         pairs = zip(self, self._record.results, strict=True)
         return exact or [result for result, record in pairs if self._key(label) in self._keys(record)]
 

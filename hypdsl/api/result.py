@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 import pandas as pd
 
 from hypdsl.api.hypothesis import Hypothesis, as_hypothesis
+from hypdsl.core.printing import printable
 from hypdsl.display import apa, html, latex, plots, text, views
 from hypdsl.records import frames
 from hypdsl.records.result import ResultRecord
@@ -76,7 +77,6 @@ class Result:
     statistic_name = _Field[str]()
     method = _Field[str]()
     n = _Field[int | None]()
-    notes = _Field[tuple[str, ...]]()
     label = _Field[str]()
     p_adjusted = _Field[float | None]()
     rows = _Field[tuple[int, int] | None]()
@@ -88,10 +88,14 @@ class Result:
     seed = _Field[int | None]()
     mc_error = _Field[float | None]()
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(map(printable, self._record.notes))
+
     @cached_property
     def hypothesis(self) -> Hypothesis | str:
         tested = self._record.hypothesis
-        return tested if isinstance(tested, str) else as_hypothesis(tested)
+        return printable(tested) if isinstance(tested, str) else as_hypothesis(tested)
 
     @property
     def estimates(self) -> pd.DataFrame:

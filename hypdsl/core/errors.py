@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+from hypdsl.core.printing import printable, printable_lines, printed_width
 
 _CONTEXT = 60  # characters kept on each side of a caret in a long line
 _LOSSES = ("Dropped", "Left out")  # how the notes on lost rows and levels begin
@@ -33,20 +34,15 @@ class Span:
         last = (self.source + "\n").find("\n", self.start)
         end = min(self.end, last, self.start + 2 * _CONTEXT)
         before, culprit, after = (
-            self.source[first : self.start],
-            self.source[self.start : end],
-            self.source[end:last],
+            printable(self.source[start:stop].replace("\t", " ").removesuffix("\r"))
+            for start, stop in ((first, self.start), (self.start, end), (end, last))
         )
         if len(before) > _CONTEXT:
             before = "…" + before[-_CONTEXT:]
         if len(after) > _CONTEXT:
             after = after[:_CONTEXT] + "…"
-        line = (before + culprit + after).replace("\t", " ").removesuffix("\r")
+        line = before + culprit + after
         return f"    {line}\n    {' ' * printed_width(before)}{'^' * max(1, printed_width(culprit))}"
-
-
-def printed_width(text: str) -> int:
-    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
 
 
 class HypdslError(ValueError):
@@ -71,7 +67,7 @@ class HypdslError(ValueError):
 
     def __str__(self) -> str:
         parts = (self._span.underlined() if self._span else "", self._cause, self._fix)
-        return "\n".join(part for part in parts if part)
+        return printable_lines("\n".join(part for part in parts if part))
 
     def _render_traceback_(self) -> list[str]:
         """IPython shows these lines in place of a traceback."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from math import isfinite
 
+from hypdsl.core.printing import printable
 from hypdsl.display import numbers, sentences
 from hypdsl.display.excerpts import equations, is_comparison, quantity, shown_limits
 from hypdsl.records.result import ResultRecord
@@ -35,13 +36,12 @@ def _p_clause(result: ResultRecord) -> str:
     remarks = ["one-sided"] if sentences.one_sided(result) else []
     if sentences.margin(result) is not None:
         remarks.append("two one-sided tests")
-    uncorrected = result.repeated is not None and result.df[0] == 1
-    if result.method != "exact" and not uncorrected:
+    if result.method != "exact" and not sentences.needs_no_correction(result):
         remarks.append(sentences.method_name(result))
     if result.n_resamples and result.mc_error:
         remarks.append(f"{result.n_resamples:,} replicates")
     p, at_floor = result.pvalue, result.at_floor
-    if result.p_adjusted is not None:
+    if result.p_adjusted is not None and result.is_adjusted:
         p, at_floor = result.p_adjusted, result.adjusted_at_floor
         remarks += sentences.adjustment(result.adjust)
     return _p(p, at_floor) + (f" ({', '.join(remarks)})" if remarks else "")
@@ -74,4 +74,4 @@ def _estimate(result: ResultRecord) -> str:
     kind = limits.title.replace("interval", "CI")
     numbers_text = f"{estimate}, {kind} [{lower}, {upper}]".replace("inf", "∞").replace("-", "−")
     name = re.sub(r"^-|(?<= )-(?= )", "−", quantity(result, estimates))
-    return f"{name} = {numbers_text}"
+    return f"{printable(name)} = {numbers_text}"

@@ -38,13 +38,6 @@ class View:
     source: tuple[str, str] | None = None  # a sentence, and the cell text that gives this view
 
 
-def printable(text: str) -> str:
-    """Spell out line breaks and control characters, which a level read from a file may hold."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else " " if c == "\xa0" else ascii(c)[1:-1] for c in text)
-
-
 def clipped(text: str, most: int) -> str:
     """Cut out the middle, as long names tend to differ at their ends."""
     return text if len(text) <= most else f"{text[: most // 2]}…{text[len(text) - (most - 1) // 2 :]}"

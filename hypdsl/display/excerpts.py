@@ -40,7 +40,7 @@ class Limits(NamedTuple):
 
 
 def shown_limits(result: ResultRecord, estimates: Estimates) -> Limits:
-    if result.critical is None:
+    if result.critical is None or (not result.is_adjusted and equations(result) == 1):
         return Limits(estimates.lower, estimates.upper, result.confidence, False)
     return Limits(*estimates.limits(result.critical), result.confidence, True)
 

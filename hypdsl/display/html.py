@@ -11,7 +11,8 @@ import base64
 import html
 from collections.abc import Sequence
 
-from hypdsl.display.document import Picture, Table, View, printable
+from hypdsl.core.printing import printable
+from hypdsl.display.document import Picture, Table, View
 
 _STYLE = """<style>
 div.hypdsl{line-height:1.4;max-width:84em}

@@ -6,8 +6,9 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+from hypdsl.core.printing import printable
 from hypdsl.display import classical, rankings, sentences, summary, views
-from hypdsl.display.document import Table, printable
+from hypdsl.display.document import Table
 from hypdsl.records.result import ReportRecord, ResultRecord
 
 # The Greek letters that LaTeX has a command for. Unicode spells lambda without its b.
@@ -50,7 +51,7 @@ def of_report(report: ReportRecord) -> str:
     remarks = _method(results)
     if report.type is not None:
         remarks.append(f"Type {report.type} tests")
-    remarks += sentences.adjustment(report.adjust)
+    remarks += sentences.adjustment_of(report)
     remarks += views.notes_of(report)
     shown = [
         *summary.tables_of(results, report.type is not None, report.residual),

@@ -45,7 +45,7 @@ def outcome(result: ResultRecord) -> str:
     df = [""] * (len(values) - 1) + [f"({numbers.degrees(result.df)})" if result.df else ""]
     parts = [f"{name}{d} = {numbers.statistic(value)}" for (name, value), d in zip(values, df, strict=True)]
     parts.append(numbers.p_clause(result.pvalue, "p", result.at_floor) + sidedness(result))
-    if result.p_adjusted is not None:
+    if result.p_adjusted is not None and result.is_adjusted:
         parts.append(numbers.p_clause(result.p_adjusted, "adjusted p", result.adjusted_at_floor))
     return ", ".join(parts)
 
@@ -78,6 +78,8 @@ def method(result: ResultRecord) -> str:
     """Where the p-value comes from."""
     if result.approximate:
         return "p by the F approximation"
+    if needs_no_correction(result):
+        return "p without a correction, as ε is 1"
     name = f"p by {_METHODS[result.method]}" if result.method in _METHODS else f"{result.method} p-value"
     if result.n_resamples is None:
         return f"{name}, computed without simulation" if result.method == "parametric" else name
@@ -87,12 +89,21 @@ def method(result: ResultRecord) -> str:
     return f"{name}, B = {result.n_resamples:,}, {seed}"
 
 
+def needs_no_correction(result: ResultRecord) -> bool:
+    """Whether the ε of a correction for sphericity is 1, as it always is between subjects."""
+    if not (term := result.repeated):
+        return False
+    epsilons = {"greenhouse-geisser": term.greenhouse_geisser, "huynh-feldt": term.huynh_feldt}
+    return epsilons.get(result.method) == 1
+
+
 def method_name(result: ResultRecord) -> str:
     return _METHODS.get(result.method, result.method)
 
 
 def methods(results: Sequence[ResultRecord]) -> list[str]:
     """Each method once, however many different counts of arrangements it went through."""
+    results = [result for result in results if not needs_no_correction(result)] or results
     enumerated = [result for result in results if result.n_resamples and result.mc_error == 0]
     counts = {result.n_resamples or 0 for result in enumerated}
     if len(counts) < 2:
@@ -114,6 +125,11 @@ def adjustment(name: str) -> list[str]:
     return [] if name == "none" else [f"{ADJUSTMENTS[name].title} adjustment"]
 
 
+def adjustment_of(report: ReportRecord) -> list[str]:
+    is_adjusted = report.adjust != "none" and any(result.is_adjusted for result in report.results)
+    return adjustment(report.adjust) if is_adjusted else []
+
+
 def particulars(result: ResultRecord) -> list[str]:
     parts = [method(result)]
     if result.mc_error:
@@ -125,8 +141,8 @@ def particulars(result: ResultRecord) -> list[str]:
 
 def of_sets(report: ReportRecord) -> list[str]:
     assert report.sets
-    first, adjusted = report.results[0], adjustment(report.adjust)
-    if report.adjust == "max-t":
+    first, adjusted = report.results[0], adjustment_of(report)
+    if adjusted and report.adjust == "max-t":
         adjusted = [f"max-t adjustment by {report.sets.permutations:,} permutations"]
     return [*setting(first), method(first), *adjusted]
 

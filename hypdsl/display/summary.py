@@ -79,7 +79,7 @@ def _testing(result: ResultRecord, symbol: str, with_df: bool) -> dict[str, str]
     if result.df and with_df:
         record["df"] = numbers.degrees(result.df)
     record["p"] = numbers.p_cell(result.pvalue, result.at_floor) + sentences.sidedness(result)
-    if result.p_adjusted is not None:
+    if result.p_adjusted is not None and result.is_adjusted:
         record["adjusted p"] = numbers.p_cell(result.p_adjusted, result.adjusted_at_floor)
     if result.mc_error:
         record["MC error"] = numbers.share(result.mc_error)

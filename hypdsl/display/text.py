@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import textwrap
 
-from hypdsl.core.errors import printed_width
-from hypdsl.display.document import Table, View, printable
+from hypdsl.core.printing import printable, printable_lines, printed_width
+from hypdsl.display.document import Table, View
 
 
 def render(view: View) -> str:
@@ -20,7 +20,7 @@ def render(view: View) -> str:
         return "\n".join(filter(None, parts))
     if view.source:
         sentence, cell = view.source
-        parts.insert(0, f"{sentence}\n{textwrap.indent(cell, '    ')}")
+        parts.insert(0, f"{sentence}\n{textwrap.indent(printable_lines(cell), '    ')}")
     return "\n\n".join(filter(None, parts))
 
 

@@ -49,7 +49,7 @@ def of_report(report: ReportRecord) -> View:
     if report.sets:
         return _of_sets(report, report.sets)
     results, terms = list(report.results), report.type is not None
-    adjusted = sentences.adjustment(report.adjust)
+    adjusted = sentences.adjustment_of(report)
     if len(results) == 1 and not terms:
         view = of_result(results[0])
         return replace(view, lines=[*view.lines, *adjusted], notes=_distinct([*report.notes, *view.notes]))
@@ -59,9 +59,7 @@ def of_report(report: ReportRecord) -> View:
     remarks = []
     if len(shown) < len(results):
         remarks.append(f"… and {count(len(results) - len(shown), 'more test')}; .to_frame() has them all.")
-    if any(
-        r.p_adjusted is not None and r.critical is None and equations(r) == 1 and not terms for r in shown
-    ):
+    if any(r.is_adjusted and r.critical is None and equations(r) == 1 and not terms for r in shown):
         remarks.append(
             "The intervals are not adjusted: --adjust tukey, dunnett or max-t gives simultaneous ones."
         )

@@ -24,6 +24,8 @@ class ResultRecord:
         Of `statistic`: "F", "ATS_s", "Wilks' Λ".
     adjust
         The adjustment that gave `p_adjusted`.
+    family_size
+        The number of tests that were adjusted together.
     approximation
         What `df` belongs to, if not to `statistic`: ("F", 199.1).
     approximate
@@ -51,6 +53,7 @@ class ResultRecord:
     setting: str = ""
     p_adjusted: float | None = None
     adjust: str = "none"
+    family_size: int = 1
     rows: tuple[int, int] | None = None
     partial_eta_squared: float | None = None
     ats: float | None = None
@@ -67,6 +70,11 @@ class ResultRecord:
     repeated: RepeatedTerm | None = None
     confidence: float = 0.95
     matrix: str = "canonical"
+
+    @property
+    def is_adjusted(self) -> bool:
+        """A family of one has a `p_adjusted` too, but nothing to be adjusted for."""
+        return self.p_adjusted is not None and self.family_size > 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

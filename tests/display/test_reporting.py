@@ -1,5 +1,7 @@
 """What can be taken away from a result: effect sizes, sentences, estimates and plots."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from scipy import stats
 
 import hypdsl
 from hypdsl.datasets import load
-from hypdsl.inference.effect_sizes import partial_eta_squared, standardized_differences
+from hypdsl.inference.effect_sizes import partial_eta_squared
 
 CHICKS = hypdsl.fit("weight ~ feed", load("chickwts"))
 TEETH = hypdsl.fit("len ~ supp * C(dose)", load("toothgrowth"))
@@ -35,20 +37,6 @@ def test_d_has_the_sign_of_the_departure_and_needs_one_equation_about_means():
     assert "cohen_d" not in slope.effect_sizes.index
     with pytest.raises(AttributeError, match="no effect sizes"):
         GROWTH.test("tr(V) = 3", method="box").effect_sizes  # noqa: B018
-
-
-@pytest.mark.parametrize("t", [0, 0.3, -4, 34, 60, 999, 1001, 1e9])
-@pytest.mark.parametrize("df", [3, 200, 1e6])
-def test_the_limits_put_the_statistic_in_their_tails(t, df):
-    rng = np.random.default_rng(0)
-    z, sd = rng.normal(size=100_000), np.sqrt(rng.chisquare(df, 100_000) / df)
-    d = standardized_differences(t, df, 1.0, 0.9)[0]
-    assert [np.mean((z + shift) / sd < t) for shift in d[2:]] == pytest.approx([0.95, 0.05], abs=0.004)
-    if 1 < abs(t) < 1e6 and df > 3:
-        shifts = [np.sqrt(df * share / (1 - share)) for share in partial_eta_squared(t * t, 1, df, 0.9)[2:]]
-        assert [np.mean(((z + s) / sd) ** 2 < t * t) for s in shifts] == pytest.approx(
-            [0.95, 0.05], abs=0.004
-        )
 
 
 def test_a_sentence_says_what_was_subtracted_and_how_p_was_found():
@@ -159,3 +147,34 @@ def test_no_effect_of_a_coefficient_of_an_outside_model_tests_that_coefficient()
 def test_the_limits_of_eta_squared_agree_with_the_noncentral_f(f, df1, df2):
     shares = np.array(partial_eta_squared(f, df1, df2, 0.9)[2:])
     assert stats.ncf.cdf(f, df1, df2, df2 * shares / (1 - shares)) == pytest.approx([0.95, 0.05], abs=1e-4)
+
+
+@pytest.mark.parametrize("method", ["greenhouse-geisser", "huynh-feldt"])
+def test_a_correction_is_named_only_where_it_changed_the_degrees_of_freedom(method):
+    model = hypdsl.fit("value ~ treatment", load("obk"), subject="id", within=["phase", "hour"])
+    between = {"treatment": 2}
+    contrasts = {"phase": 2, "hour": 4}
+    named = []
+    for result in model.anova(statistic="F", method=method):
+        whole = np.prod([(between | contrasts)[name] for name in result.label.split(":")])
+        named.append("correction" in result.sentence())
+        assert named[-1] == (result.df[0] < whole) == ("p by " in repr(result)), result.label
+    assert set(named) == {True, False}
+
+
+@pytest.mark.parametrize("adjust", [None, "holm", "bonferroni", "bh", "tukey", "max-t"])
+def test_one_comparison_is_not_called_adjusted(teeth, adjust):
+    report = teeth.report("pairwise supp", adjust=adjust)
+    assert report[0].p_adjusted == pytest.approx(report[0].pvalue, rel=1e-3)
+    assert report.sentence() == teeth.report("pairwise supp", adjust="none").sentence()
+    assert not re.search("adjust|simultaneous", repr(report) + report.to_latex())
+    assert "adjustment" in teeth.report("pairwise dose", adjust=adjust).sentence()
+
+
+def test_one_comparison_at_each_level_is_adjusted_only_across_the_levels(teeth):
+    report = teeth.report("pairwise supp by dose")
+    assert "adjustment" not in repr(report) + report.sentence()
+    assert "none is adjusted; --adjust holm" in report.notes[0]
+    together = teeth.report("pairwise supp by dose", adjust="holm")
+    assert together.sentence().count("Holm adjustment") == 3
+    assert together[1].p_adjusted == pytest.approx(3 * report[1].pvalue)

@@ -69,7 +69,9 @@ def test_the_method_is_spelled_out(chicks, iris):
 
 
 def test_a_pvalue_is_never_zero(chicks):
-    result = hypdsl.Result(replace(result_record(chicks.test(LECTURE)), pvalue=0.0, p_adjusted=0.0))
+    result = hypdsl.Result(
+        replace(result_record(chicks.test(LECTURE)), pvalue=0.0, p_adjusted=0.0, family_size=2)
+    )
     assert "p < 1e-300, adjusted p < 1e-300" in repr(result)
     assert r"\textless{} 0.0001" in result.to_latex()
 

@@ -17,7 +17,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from hypdsl.core.numerics import Array
-from hypdsl.display.document import clipped, printable
+from hypdsl.core.printing import printable
+from hypdsl.display.document import clipped
 
 INK = "#6e6e6e"
 COLOURS = ("#3d8fd1", "#e07b39", "#3aa17e", "#c8649d", "#9a7fd6", "#b59a1f", "#4fb3bf", "#d9534f")

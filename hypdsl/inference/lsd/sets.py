@@ -170,6 +170,7 @@ def _result(
         hypothesis=model.null_text(int(tests.size[place])),
         label=tests.names[place],
         p_adjusted=None if tests.p_adjusted is None else float(tests.p_adjusted[place]),
+        family_size=len(tests.names),
         details=ResultDetails(outcome.null, variables=variables, sets=tests),
         **shared,
     )

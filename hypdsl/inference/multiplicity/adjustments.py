@@ -87,4 +87,5 @@ ADJUSTMENTS = {
 
 def adjust_family(name: str, family: Sequence[Tested], settings: Settings) -> list[ResultRecord]:
     with guarded():
-        return [replace(result, adjust=name) for result in ADJUSTMENTS[name].apply(family, settings)]
+        results = ADJUSTMENTS[name].apply(family, settings)
+    return [replace(result, adjust=name, family_size=len(family)) for result in results]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from hypdsl.basis.basis import Basis
@@ -45,7 +45,7 @@ def run_lines(model: Basis, lines: Sequence[Line], settings: Settings, adjust: s
         for place, result in zip(places[family], adjusted, strict=True):
             results[place] = result
     if adjust is None or ADJUSTMENTS[name].kind:
-        notes += _scope_notes(lines, list(places))
+        notes += _scope_notes(lines, {family: len(own) for family, own in places.items() if family})
     return ReportRecord(
         results=tuple(results),
         model=model.name,
@@ -73,13 +73,18 @@ def _family_of(line: int, hypothesis: LabelledHypothesis) -> Family:
     return (line, member.stratum) if member and member.kind != "simple" else None
 
 
-def _scope_notes(lines: Sequence[Line], families: Sequence[Family]) -> list[str]:
+def _scope_notes(lines: Sequence[Line], sizes: Mapping[tuple[int, str], int]) -> list[str]:
     members = [line.hypotheses[0].member for line in lines]
     notes = []
-    if any(families) and len(lines) > 1:
+    by_level = [size for (_, level), size in sizes.items() if level]
+    if max(sizes.values(), default=1) > 1 and len(lines) > 1:
         notes.append("Each family is adjusted on its own; other lines are not.")
-    if any(family[1] for family in families if family):
+    if max(by_level, default=1) > 1:
         notes.append("The comparisons are adjusted within each level of by; --adjust max-t covers them all.")
+    elif len(by_level) > 1:
+        notes.append(
+            "Each level of by has one comparison, so none is adjusted; --adjust holm covers them all."
+        )
     if any(member and member.kind == "simple" for member in members):
         notes.append("The tests at the levels of by are not adjusted; --adjust holm covers them all.")
     return notes

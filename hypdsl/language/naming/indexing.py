@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from hypdsl.core.errors import LanguageError, Span
+from hypdsl.core.printing import printable
 from hypdsl.core.space import Axis
 from hypdsl.core.wording import count, listing, suggestion
 from hypdsl.language.naming.axes import Numbered
@@ -70,11 +71,15 @@ def _loose(name: str) -> str:
 
 
 def find_name(name: str, known: Sequence[str]) -> int | None:
-    """The place of a name; spaces and backticks matter only where they tell two names apart."""
+    """The place of a name; spaces and backticks matter only where they tell two names apart.
+
+    A control character may be typed as it is shown, spelled out.
+    """
     if name in known:
         return known.index(name)
     loose = _loose(name)
-    return _only(place for place, other in enumerate(known) if _loose(other) == loose)
+    spellings = map(printable, known) if "\\" in name else known
+    return _only(place for place, other in enumerate(spellings) if _loose(other) == loose)
 
 
 def _only(places: Iterable[int]) -> int | None:
