@@ -144,7 +144,7 @@ def _given(option: Option, word: Span, value: Span | None) -> Given:
         if value is not None:
             raise OptionError(f"{flag} takes no value.", f"Write {flag} alone.", word)
         return Given(True, flag, word)
-    if value is None or not (unquoted(value.text) or option.name == "missing"):
+    if value is None or not (unquoted(value.text) or option.name in ("missing", "skip")):
         choices = (
             f"Choose from {listing(option.words, 20, 'or')}." if option.words else f"Give {option.help}."
         )

@@ -87,6 +87,15 @@ def _marks(text: str) -> list[str]:
     return _list(text) if unquoted(text) else []
 
 
+def _lines(text: str) -> list[int]:
+    """`1,8-12`, or nothing."""
+    spans = [re.fullmatch(r"([1-9][0-9]{0,6})(?:-([0-9]{1,7}))?", item) for item in _marks(text)]
+    ranges = [range(int(span[1]), int(span[2] or span[1]) + 1) if span else range(0) for span in spans]
+    if not all(ranges):
+        raise OptionError("This is not a list of lines.", "Count them from 1, and write them as in 1,8-12.")
+    return [line for lines in ranges for line in lines]
+
+
 def _groups(text: str) -> int | tuple[int, ...]:
     sizes = tuple(map(_whole(1), _list(text)))
     return sizes if len(sizes) > 1 else sizes[0]
@@ -205,7 +214,8 @@ SHAPE = _table(
 # The arguments of `read_table`, under their own names.
 FILE = _table(
     Option("sheet", "NAME", "the workbook's sheet, by name or by number from 1", unquoted),
-    Option("header", "N", "the file's line of column names, from 1", _whole(1)),
+    Option("header", "N", "the file's line of column names, from 1, or 0 if it has none", _whole(0)),
+    Option("skip", "N,N", "the only lines to leave out, such as 1,8-12, or '' for none", _lines),
     Option("encoding", "E", "the file's encoding, such as cp1250", unquoted),
     Option("decimal", "D", "the file's decimal mark, a point or a comma", unquoted),
     Option("missing", "M,M", "the file's marks for a missing value, or '' for none", _marks),

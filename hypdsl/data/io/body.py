@@ -1,36 +1,110 @@
-"""The rows below the header as columns, without the remarks and totals at the end."""
+"""The rows below the header as columns, and the notes on the rows that are left out or in doubt."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 from operator import itemgetter
 
 import numpy as np
 
-from hypdsl.core.errors import DataError
+from hypdsl.core.errors import DataError, OptionError
 from hypdsl.core.numerics import Array
 from hypdsl.core.wording import count, listing
-from hypdsl.data.io.cells import Body, Cell, Cells, Record
-from hypdsl.data.io.header_detection import NO_WORD, Layout, Row, extent, filled, has_values, no_data
+from hypdsl.data.io.cells import (
+    NO_WORD,
+    Body,
+    Cell,
+    Cells,
+    Record,
+    Row,
+    below_gaps,
+    extent,
+    filled,
+    has_values,
+)
+from hypdsl.data.io.header import Header
 from hypdsl.data.io.source import Source, setting
-from hypdsl.data.io.summary_rows import STATISTIC, SUMMARY
+
+
+@dataclass
+class OddRows:
+    skipped: list[Record] = field(default_factory=list)
+    doubtful: list[Record] = field(default_factory=list)  # which are kept
+    second_table: range = range(0)  # its lines
+
+    def notes(self, source: Source, first_line: int) -> list[str]:
+        """Since `skip` ends all guessing, the advice lists the lines that are skipped already too."""
+        notes, lines = [], {record.line for record in self.skipped}
+        if self.skipped and source.skip is not None:
+            notes.append(f"As skip says, these lines of the file were left out: {_shown(self.skipped)}.")
+        elif self.skipped:
+            above = [record.texts() for record in self.skipped if record.line < first_line]
+            is_table = sum(has_values(row) and filled(row) > 1 for row in above) > 2
+            what = "what may be another table" if is_table else "titles, units, summaries or remarks"
+            notes.append(
+                f"Skipped {what} in the file: line {_shown(self.skipped)}. To say yourself which lines to "
+                f"leave out, {setting('skip')}."
+                + f" If the column names are among them, {setting('header')}."
+                * bool(above)
+            )
+        if table := self.second_table:
+            notes.append(
+                f"A second table seems to begin in line {table[0]} of the file, and its rows were pooled "
+                f"with those above. To read only the first, {_skipping({*lines, *table})}."
+            )
+        if self.doubtful:
+            notes.append(
+                f"Kept as data, though they may be summaries of other rows: line {_shown(self.doubtful)}. "
+                f"To leave them out, {_skipping(lines | {record.line for record in self.doubtful})}."
+            )
+        return notes
+
+
+def _shown(records: list[Record]) -> str:
+    rows = sorted(records, key=itemgetter(0))
+    return listing([f"{row.line} ({' '.join(' '.join(row.texts()).split())[:40]})" for row in rows], 6)
+
+
+def _skipping(lines: Collection[int]) -> str:
+    """The option, ready to copy."""
+    ordered = np.array(sorted(lines))
+    python, flag = [], []
+    for run in np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1):
+        python += [f"*range({run[0]}, {run[-1] + 1})"] if len(run) > 3 else map(str, run)
+        flag += [f"{run[0]}-{run[-1]}"] if len(run) > 3 else map(str, run)
+    if len(flag) > 30:
+        return f"{setting('skip')}, with every line that holds no data"
+    return f"set skip=[{', '.join(python)}] in read_table, or --skip {','.join(flag)}"
 
 
 def body_of(
-    records: Sequence[Record], layout: Layout, separator: str | None, source: Source, notes: list[str]
-) -> Body:
-    rows = [record for record in records if record.line >= layout.first_line and not record.is_empty]
-    skipped = _remove_footer(rows, source) if filled(layout.names) > 1 else []
-    header = next(record.cells for record in records if record.texts() == layout.header)
-    skipped += [record for record in rows if record.cells == header]
-    rows = [record for record in rows if record.cells != header]
-    note_skipped(layout, skipped, notes)
-    if not rows:
-        raise no_data()
-    squared = _squared(rows, len(layout.names), separator, notes)
-    cells = (list(map(itemgetter(place), squared)) for place in range(len(layout.names)))
+    records: Sequence[Record], header: Header, separator: str | None, source: Source, notes: list[str]
+) -> tuple[Body, OddRows]:
+    if (last := max(source.skipped, default=0)) > records[-1].line:
+        raise OptionError(
+            f"skip names line {last}, but the file ends with line {records[-1].line}.",
+            "Count the lines from 1, with empty lines too.",
+        )
+    odd = OddRows(
+        header.skipped + [row for row in records if row.line in source.skipped and not row.is_empty]
+    )
+    rows = [row for row in records if row.line >= header.first_line and not row.is_empty]
+    rows = [row for row in rows if row.line not in source.skipped]
+    guessed = _remarks(rows) if len(header.names) > 1 else []
+    headings = _repeated_headers(rows, header.written)
+    if start := min(
+        [record.line for record in headings] + _other_headers(rows[: len(rows) - len(guessed)]), default=0
+    ):
+        odd.second_table = range(start, rows[-1].line + 1)
+    if source.skip is None and len(guessed + headings) < len(rows):
+        odd.skipped += guessed + headings
+        lines = {record.line for record in guessed + headings}
+        rows = [record for record in rows if record.line not in lines]
+    squared = _squared(rows, len(header.names), separator, odd, notes)
+    cells = (list(map(itemgetter(place), squared)) for place in range(len(header.names)))
     columns = list(map(Cells.of if separator else stored, cells))
-    return Body(*named(layout.names, columns), [record.line for record in rows], separator)
+    return Body(*named(header.names, columns), [record.line for record in rows], separator), odd
 
 
 def stored(cells: list[Cell]) -> Cells | Array:
@@ -51,40 +125,55 @@ def named(names: Row, columns: list[Cells | Array]) -> tuple[list[str], list[Cel
     return [names[place] or f"column{place + 1}" for place in kept], [columns[place] for place in kept]
 
 
-def note_skipped(layout: Layout, others: list[Record], notes: list[str]) -> None:
-    if skipped := sorted(layout.skipped + others, key=itemgetter(0)):
-        shown = [f"{record.line} ({' '.join(' '.join(record.texts()).split())[:40]})" for record in skipped]
-        fix = f" If the column names are among them, {setting('header')}." if layout.skipped else ""
-        notes.append(f"Skipped titles, units, totals or comments in the file: line {listing(shown, 4)}.{fix}")
+def may_be_remark(row: Row) -> bool:
+    return not has_values(row) and (filled(row) <= 1 or row[0].startswith("#"))
 
 
-def may_be_footer(row: Row) -> bool:
-    first = next(filter(None, row), "")
-    is_remark = not has_values(row) and (first.startswith("#") or filled(row) <= 1)
-    return is_remark or bool(SUMMARY.fullmatch(first) or STATISTIC.fullmatch(first))
+def _remarks(rows: list[Record]) -> list[Record]:
+    """The last rows without numbers, from a comment on, or a lone cell of prose or below a gap."""
+    end = len(rows)
+    while end > 1 and may_be_remark(rows[end - 1].texts()):
+        end -= 1
+    for place in range(end, len(rows)):
+        column, text = next((column, cell) for column, cell in enumerate(rows[place].texts()) if cell)
+        above = {
+            cell for row in rows[:end] for cell in row.cells[column : column + 1] if isinstance(cell, str)
+        }
+        is_prose = ": " in text or text.count(" ") > min((cell.count(" ") for cell in above), default=0)
+        is_apart = (
+            text.startswith("#") or NO_WORD.fullmatch(text) or rows[place].line > rows[place - 1].line + 1
+        )
+        if (is_prose or is_apart) and text not in above:
+            return rows[place:]
+    return []
 
 
-def _remove_footer(rows: list[Record], source: Source) -> list[Record]:
-    """Take totals and remarks off the end of `rows`. As data, a total would be one more subject."""
-    removed = []
-    while len(rows) > 1 and may_be_footer(row := rows[-1].texts()):
-        column, first = next((place, cell) for place, cell in enumerate(row) if cell)
-        above = ["".join(record.texts()[column : column + 1]) for record in rows[-7:-1]]
-        is_prose = " " in first or NO_WORD.fullmatch(first) or rows[-2].line < rows[-1].line - 1
-        is_remark = not has_values(row) and (first.startswith("#") or (is_prose and filled(row) == 1))
-        # SD may be a state, so it takes a gap or a mean above it.
-        has_gap = rows[-1].line - rows[-1 - len(above)].line > len(above)
-        is_statistic = STATISTIC.fullmatch(first) and (has_gap or any(map(SUMMARY.fullmatch, above)))
-        is_summary = (is_statistic or SUMMARY.fullmatch(first)) and not source.transpose
-        if not (is_remark or is_summary):
-            break
-        if any(first in record.cells[column : column + 1] for record in rows[:-1]):
-            break  # it is a level
-        removed.append(rows.pop())
-    return removed
+def _repeated_headers(rows: list[Record], header: Row) -> list[Record]:
+    """With the title above each. A row of numbers or levels may equal the header by chance, and is data."""
+    words = [(place, name) for place, name in enumerate(header) if name and not has_values([name])]
+    if not words:
+        return []
+    column, word = words[0]
+    copies = {p for p, row in enumerate(rows) if word in row.cells and row.texts() == header}
+    if not copies or any(
+        word in row.cells[column : column + 1] for p, row in enumerate(rows) if p not in copies
+    ):
+        return []
+    titles = {p - 1 for p in copies if p and filled(header) > 1 and may_be_remark(rows[p - 1].texts())}
+    return [rows[place] for place in sorted(copies | titles)]
 
 
-def _squared(rows: list[Record], width: int, separator: str | None, notes: list[str]) -> list[Sequence[Cell]]:
+def _other_headers(rows: list[Record]) -> list[int]:
+    """The lines below a gap that hold only words, among rows with numbers."""
+    places = np.flatnonzero(below_gaps([row.line for row in rows])[:-1]).tolist()
+    return [
+        rows[p].line for p in places if has_values(rows[p - 1].texts()) and not has_values(rows[p].texts())
+    ]
+
+
+def _squared(
+    rows: list[Record], width: int, separator: str | None, odd: OddRows, notes: list[str]
+) -> list[Sequence[Cell]]:
     squared, short = [], []
     for line, cells in rows:
         if len(cells) != width:
@@ -92,8 +181,11 @@ def _squared(rows: list[Record], width: int, separator: str | None, notes: list[
                 raise DataError(
                     f"Line {line} of the file has {count(extent(cells), 'cell')}, "
                     f"but the header names {count(width, 'column')}.",
-                    "Give each column a name, put quotation marks around a cell that holds the separator "
-                    "(as a decimal comma may), and write NA for a missing value. "
+                    "If a second table begins there, read only the first: "
+                    f"{_skipping({*odd.second_table, *(row.line for row in odd.skipped)})}."
+                    if line in odd.second_table
+                    else "Give each column a name, put quotation marks around a cell that holds the "
+                    "separator (as a decimal comma may), and write NA for a missing value. "
                     f"If the names are in another line, {setting('header')}.",
                 )
             if len(cells) < width:

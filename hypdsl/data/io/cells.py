@@ -11,11 +11,14 @@ import numpy as np
 import pandas as pd
 
 from hypdsl.core.numerics import Array
-from hypdsl.data.labels import label, tidy
+from hypdsl.data.labels import MISSING_MARKS, label, tidy
 
 Cell = str | float  # trimmed text, or a number that a workbook stores as one, so that it has no notation
+Row = tuple[str, ...]
 UNCOMPUTED = "=(formula)"  # stands for a formula whose value the workbook does not store
 CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+VALUE = re.compile(rf"[<>]?[+−-]?[.,]?[0-9][0-9.,'\s]*(?:[eE][+-]?[0-9]+)?|{re.escape(UNCOMPUTED)}")
+NO_WORD = re.compile(r"|[-:`=]+|\(.*\)|\[.*\]")
 
 
 class SpellingLost(Exception):
@@ -30,7 +33,7 @@ class Record(NamedTuple):
     def is_empty(self) -> bool:
         return self.cells.count("") == len(self.cells)
 
-    def texts(self) -> tuple[str, ...]:
+    def texts(self) -> Row:
         # The rows of a text file are tuples of text already, and those of a workbook are lists.
         return self.cells if isinstance(self.cells, tuple) else tuple(map(label, self.cells))
 
@@ -68,6 +71,10 @@ class Body:
             raise SpellingLost
         return self
 
+    def record(self, row: int) -> Record:
+        cells = (c.distinct[c.codes[row]] if isinstance(c, Cells) else c[row] for c in self.columns[:20])
+        return Record(self.lines[row], [cell for cell in cells if cell == cell])
+
     def without(self, rows: Sequence[int]) -> Body:
         kept = np.delete(np.arange(len(self.lines)), rows)
         columns = [
@@ -75,6 +82,33 @@ class Body:
             for column in self.columns
         ]
         return replace(self, columns=columns, lines=[self.lines[row] for row in kept.tolist()])
+
+
+def extent(row: Sequence[object]) -> int:
+    return next(place for place in range(len(row), 0, -1) if row[place - 1] != "")
+
+
+def filled(row: Row) -> int:
+    return len(row) - row.count("")
+
+
+def has_values(row: Iterable[str]) -> bool:
+    return any(VALUE.fullmatch(cell) or cell in MISSING_MARKS for cell in row)
+
+
+def stems(cells: Sequence[Cell]) -> list[str]:
+    """Each cell without its digits, so that m1 and m2 are alike. A whole number becomes 0."""
+    texts: Any = cells if set(map(type, cells)) == {str} else list(map(label, cells))
+    bare = "\0".join(texts).translate(dict.fromkeys(b"0123456789")).split("\0")
+    return [stem or "0" * bool(text) for stem, text in zip(bare, texts, strict=False)] if "" in bare else bare
+
+
+def below_gaps(lines: Sequence[int]) -> Array:
+    """For each row, whether more empty lines precede it than the others: a file may be double-spaced."""
+    if isinstance(lines, range) or len(lines) < 2:
+        return np.zeros(len(lines), dtype=bool)
+    steps = np.diff(lines)
+    return np.append(False, steps > steps.min())
 
 
 def printable(text: str) -> str:

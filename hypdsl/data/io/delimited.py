@@ -48,7 +48,9 @@ class Text:
         if self._declared:
             self.separator = self._declared[1].decode()
         else:
-            self.separator = _separator(_sample(islice(self.lines(), (source.header or 1) - 1, None)))
+            numbered = islice(enumerate(self.lines(), 1), (source.header or 1) - 1, None)
+            lines = (line for number, line in numbered if number not in source.skipped)
+            self.separator = _separator(_sample(lines))
 
     def lines(self) -> Iterator[str]:
         stream = io.TextIOWrapper(io.BytesIO(self.content), "utf-8")
@@ -137,4 +139,6 @@ def _separator(lines: list[str]) -> str:
     if all(re.fullmatch(r"[+-]?[0-9.]+,[0-9]+|[^,]*", line.strip()) for line in lines):
         del scores[","]  # not even the header has a comma, except inside numbers
     best = max(scores, key=scores.__getitem__)
-    return best if scores[best] > 1 or best != " " else "\t"
+    # In a single column, a few cells may hold a space.
+    is_split = scores[best] > 1 and 2 * sum(len(line.split()) > 1 for line in lines) > len(lines)
+    return best if is_split or best != " " else "\t"

@@ -6,7 +6,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -18,11 +18,11 @@ from hypdsl.core.errors import DataError, HypdslError
 from hypdsl.core.numerics import Array
 from hypdsl.core.wording import suggestion
 from hypdsl.data.io import formats, plain_csv, reshaping, typed_files, workbooks
-from hypdsl.data.io.body import body_of, note_skipped
+from hypdsl.data.io.body import OddRows, body_of
 from hypdsl.data.io.cells import Body, SpellingLost, printable
 from hypdsl.data.io.delimited import Text
 from hypdsl.data.io.encodings import decoded
-from hypdsl.data.io.header_detection import layout
+from hypdsl.data.io.header import Header, find_header
 from hypdsl.data.io.reshaping import Contents
 from hypdsl.data.io.source import STANDARD_INPUT, Source, setting
 from hypdsl.data.io.summary_rows import summary_rows
@@ -38,6 +38,7 @@ def read_table(
     *,
     sheet: str | int | None = None,
     header: int | None = None,
+    skip: Collection[int] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     missing: Iterable[str | float] | str | float | None = None,
@@ -58,7 +59,11 @@ def read_table(
     sheet : str or int, optional
         A workbook's sheet, by name or by number from 1. By default the first visible one with numbers.
     header : int, optional
-        The line of the column names, from 1. The lines above it are skipped.
+        The line of the column names, from 1. The lines above it are skipped. With 0 the file has no names,
+        and the columns are called ``column1``, ``column2`` and so on.
+    skip : list of int, optional
+        The lines to leave out, from 1. No other line is then taken for a title, a summary or a remark, so
+        ``[]`` keeps every row.
     encoding : str, optional
         Such as ``"cp1250"``.
     decimal : {".", ","}, optional
@@ -95,7 +100,7 @@ def read_table(
     1  control   1.75
     2     drug   2.25
     """
-    contents = read(Source(path, sheet, header, encoding, decimal, missing, stack, transpose, join))
+    contents = read(Source(path, sheet, header, encoding, decimal, missing, stack, transpose, join, skip))
     for doubt in contents.doubts.values():
         raise doubt
     return contents.frame
@@ -144,39 +149,46 @@ def _contents(file: Path, source: Source, notes: list[str]) -> Contents:
     if kind in ("xlsx", "ods", "xls"):
         source.refuse("a workbook", "encoding")
         records = workbooks.records(content, kind, source, notes)
-        top = layout(records, source, notes)
-        return _table(body_of(records, top, None, source, notes), top.annotations, source, notes)
+        header = find_header(records, source, notes)
+        return _table(*body_of(records, header, None, source, notes), header, source, notes)
     frame = typed_files.read(content, kind, file, source, notes)
-    return (
-        _table(reshaping.body_of_frame(frame), 0, source, notes)
-        if source.transpose
-        else Contents(frame, {}, ())
-    )
+    if source.transpose:
+        return _transposed(reshaping.body_of_frame(frame), 0, source, notes)
+    return Contents(frame, {}, ())
 
 
 def _delimited(text: Text, source: Source, notes: list[str]) -> Contents:
-    top = layout(text.records([]), source, notes, text.separator, text.line)
-    if len(text.content) >= _FAST_FROM and (body := plain_csv.read(text, top, source)):
-        fast_notes: list[str] = []
-        note_skipped(top, [], fast_notes)
+    header = find_header(text.records([]), source, notes, text.separator, text.line)
+    if (
+        len(text.content) >= _FAST_FROM
+        and not source.skipped
+        and (body := plain_csv.read(text, header, source))
+    ):
         with suppress(SpellingLost):
-            contents = _table(body, top.annotations, source, fast_notes)
-            notes += fast_notes
-            return contents
-    body = body_of(list(text.records(notes)), top, text.separator, source, notes)
-    return _table(body, top.annotations, source, notes)
+            return _table(body, OddRows(list(header.skipped)), header, source, notes)
+    return _table(
+        *body_of(list(text.records(notes)), header, text.separator, source, notes), header, source, notes
+    )
 
 
-def _table(body: Body, annotations: int, source: Source, notes: list[str]) -> Contents:
-    if source.transpose:
-        return _transposed(body, annotations, source, notes)
+def _table(body: Body, odd: OddRows, header: Header, source: Source, notes: list[str]) -> Contents:
+    """`notes` grows only at the end, since a body from the fast path may have to be read again."""
     type_notes: list[str] = []
-    columns, doubts = typed(body, source, type_notes)
-    if summaries := summary_rows(body, columns, source.stack, notes):
-        body, type_notes = body.spelled().without(summaries), []
+    if source.transpose:
+        contents = _transposed(body, header.annotations, source, type_notes)
+    else:
         columns, doubts = typed(body, source, type_notes)
-    notes += type_notes
-    return Contents(_frame(body.names, columns), doubts, body.lines)
+        summaries, doubtful = summary_rows(body, columns)
+        if source.skip is not None:
+            summaries, doubtful = set(), summaries | doubtful
+        odd.doubtful += [body.spelled().record(row) for row in doubtful]
+        if summaries:
+            odd.skipped += map(body.spelled().record, summaries)
+            body, type_notes = body.without(sorted(summaries)), []
+            columns, doubts = typed(body, source, type_notes)
+        contents = Contents(_frame(body.names, columns), doubts, body.lines)
+    notes += odd.notes(source, header.first_line) + type_notes
+    return contents
 
 
 def _transposed(body: Body, annotations: int, source: Source, notes: list[str]) -> Contents:

@@ -16,8 +16,7 @@ from hypdsl.core.errors import DataError
 from hypdsl.core.numerics import Array
 from hypdsl.core.wording import count, listing
 from hypdsl.data.io.body import stored
-from hypdsl.data.io.cells import Body, Cells
-from hypdsl.data.io.header_detection import has_values
+from hypdsl.data.io.cells import Body, Cells, has_values
 from hypdsl.data.labels import label, tidy
 
 _ID = re.compile(
@@ -116,6 +115,11 @@ def stacked(contents: Contents, notes: list[str]) -> Contents:
     long["value"] = pd.concat([columns[p].iloc[:size] for p, size in zip(groups, sizes, strict=True)]).array
     beside = f", but not {listing([names[place] for place in kept])}" if kept else ""
     notes.append(f"Stacked the columns {listing(levels, 12)} into group and value{beside}.")
+    if twice := [name for name, times in Counter(levels).items() if times > 1]:
+        notes.append(
+            f"The columns called {listing(twice)} were pooled by name. If they belong to tables that stand "
+            "side by side, give each table a sheet of its own."
+        )
     doubts = {"value" if name in levels else name: doubt for name, doubt in contents.doubts.items()}
     return Contents(long, doubts, [contents.lines[row] for row in rows] if contents.lines else ())
 

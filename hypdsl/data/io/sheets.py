@@ -1,7 +1,8 @@
 """The cells of a sheet, as each format of workbook stores them.
 
-python-calamine reads the values of .xlsx and .ods files. It shows an error and a formula without a value as
-empty cells, so these are looked up in the sheet's XML. xlrd reads the old .xls, with its errors.
+python-calamine reads the values of .xlsx files. It shows an error and a formula without a value as empty
+cells, so these are looked up in the sheet's XML. xlrd reads the old .xls. Only rows that hold something are
+kept, so that a stray cell far away costs little.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ import posixpath
 import re
 import zipfile
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 from xml.etree import ElementTree
@@ -24,14 +26,12 @@ Place = tuple[int, int]  # row and column, from 0
 
 _MOST_CELLS = 100_000_000
 _EMPTY_OR_ZERO_FORMULA = re.compile(rb"(?:f>|<f [^>]*/>)(?!<(?:\w+:)?v>(?!0?<))(?=\s*<)")
-# Older versions of pandas give text in .ods a numeric value, at which calamine stops.
-_TEXT_WITH_VALUE = re.compile(rb' office:value=(?<=type="string" office:value=)"[^"]*"')
 _HIDDEN_ROW = re.compile(rb'row [^>]*hidden="(?:1|true)"')
 
 
 @dataclass
 class Sheet:
-    rows: list[list[Any]]  # all of one length, from A1
+    rows: dict[int, list[Any]]  # by their place; each starts in column A, and may end early
     merges: list[tuple[Place, Place]] = field(default_factory=list)  # first and last cell
     errors: dict[Place, str] = field(default_factory=dict)
     uncomputed: list[Place] = field(default_factory=list)
@@ -56,19 +56,19 @@ def _column(letters: str) -> int:
     return sum(26**power * (ord(letter) - ord("A") + 1) for power, letter in enumerate(letters[::-1])) - 1
 
 
-def _check_size(xml: bytes, name: str) -> None:
-    """calamine holds every cell up to the last one, and ends the process if memory runs out."""
-    stated = re.search(rb'dimension ref="[A-Z0-9]+:([A-Z]+)([0-9]+)"', xml[:5000])
-    if not stated or _column(stated[1].decode()) * int(stated[2]) <= _MOST_CELLS:
-        return
-    cells = re.findall(rb'<c r="([A-Z]+)([0-9]+)"[^>/]*>', xml)  # the stated size counts formatted ones too
-    row = max((int(number) for _, number in cells), default=1) - 1
-    column = max((_column(letters.decode()) for letters in {letters for letters, _ in cells}), default=0)
-    if row * column > _MOST_CELLS:
+def _check_size(last: Place, name: str) -> None:
+    if (last[0] + 1) * (last[1] + 1) > _MOST_CELLS:
         raise DataError(
-            f"The sheet {clean(name)} reaches as far as {address((row, column))}: too large to read.",
-            "Clear the stray cells far from the table, or export the table as CSV.",
+            f"The sheet {clean(name)} reaches as far as {address(last)}: too large to read.",
+            "Clear the stray cells far from the table, or copy the table to a new sheet.",
         )
+
+
+def _last_cell(xml: bytes) -> Place:
+    """The corner of the filled cells. The size that a sheet states also counts those with just a format."""
+    letters = set(re.findall(rb'c r="([A-Z]+)[0-9]+"[^>/]*>', xml))
+    last = re.match(rb'.*c r="[A-Z]+([0-9]+)"[^>/]*>', xml, re.DOTALL)
+    return int(last[1]) - 1 if last else 0, max((_column(each.decode()) for each in letters), default=0)
 
 
 def _attribute(element: ElementTree.Element, name: str, default: str = "") -> str:
@@ -76,19 +76,9 @@ def _attribute(element: ElementTree.Element, name: str, default: str = "") -> st
     return next((value for key, value in element.items() if key.rpartition("}")[2] == name), default)
 
 
-class _Calamine:
+class Xlsx:
     def __init__(self, content: bytes) -> None:
-        self._calamine = library("python_calamine", "Excel and OpenDocument")
         self._content, self._archive = content, zipfile.ZipFile(io.BytesIO(content))
-
-    def _values(self, name: str) -> Sheet:
-        sheet = self._calamine.load_workbook(io.BytesIO(self._content)).get_sheet_by_name(name)
-        return Sheet(sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges or [])
-
-
-class Xlsx(_Calamine):
-    def __init__(self, content: bytes) -> None:
-        super().__init__(content)
         book = ElementTree.fromstring(self._archive.read("xl/workbook.xml"))
         links = ElementTree.fromstring(self._archive.read("xl/_rels/workbook.xml.rels"))
         parts = {
@@ -108,11 +98,17 @@ class Xlsx(_Calamine):
 
     def sheet(self, name: str) -> Sheet:
         xml = self._archive.read(posixpath.normpath(posixpath.join("/xl", self._parts[name]))[1:])
-        _check_size(xml, name)
-        try:
-            sheet = self._values(name)
-        except self._calamine.CalamineError:
-            sheet = self._values_by_openpyxl(name)
+        _check_size(last := _last_cell(xml), name)
+        calamine, sheet = library("python_calamine", "Excel"), None
+        if (last[0] + 1) * (last[1] + 1) < 100_000 + len(xml):  # calamine holds every empty cell too
+            with suppress(calamine.CalamineError):
+                native = calamine.load_workbook(io.BytesIO(self._content)).get_sheet_by_name(name)
+                sheet = Sheet(dict(enumerate(native.to_python(skip_empty_area=False))))
+        sheet = sheet or self._values_by_openpyxl(name)
+        for left, top, right, bottom in re.findall(rb'mergeCell ref="([A-Z]+)(\d+):([A-Z]+)(\d+)"', xml):
+            sheet.merges.append(
+                ((int(top) - 1, _column(left.decode())), (int(bottom) - 1, _column(right.decode())))
+            )
         if b'hidden="' in xml:
             sheet.hidden_rows = len(_HIDDEN_ROW.findall(xml))
         has_formulas = b"</f>" in xml or b":f>" in xml
@@ -121,11 +117,13 @@ class Xlsx(_Calamine):
         return sheet
 
     def _values_by_openpyxl(self, name: str) -> Sheet:
-        """Slower, but it accepts some files that calamine does not."""
-        sheet = library("openpyxl", "Excel").load_workbook(io.BytesIO(self._content), data_only=True)[name]
-        rows = [[None if cell.data_type == "e" else cell.value for cell in row] for row in sheet.iter_rows()]
-        ranges = sheet.merged_cells.ranges
-        return Sheet(rows, [((r.min_row - 1, r.min_col - 1), (r.max_row - 1, r.max_col - 1)) for r in ranges])
+        """Slower, but it skips empty rows, and accepts some files that calamine does not."""
+        book = library("openpyxl", "Excel").load_workbook(
+            io.BytesIO(self._content), read_only=True, data_only=True
+        )
+        book[name].reset_dimensions()
+        rows = enumerate(book[name].iter_rows(values_only=True))
+        return Sheet({place: list(row) for place, row in rows if row and row.count(None) < len(row)})
 
     def _find_faults(self, xml: bytes, sheet: Sheet) -> None:
         zeros: defaultdict[int, list[Place]] = defaultdict(list)  # formulas, by column
@@ -153,70 +151,81 @@ class Xlsx(_Calamine):
         sheet.uncomputed += [place for column in zeros.keys() - computed for place in zeros[column]]
 
 
-class Ods(_Calamine):
+class Ods:
     def __init__(self, content: bytes) -> None:
-        super().__init__(content)
-        self._xml = self._archive.read("content.xml")
-        if _TEXT_WITH_VALUE.search(self._xml):
-            with zipfile.ZipFile(mended := io.BytesIO(), "w") as archive:
-                for name in self._archive.namelist():
-                    archive.writestr(name, _TEXT_WITH_VALUE.sub(b"", self._archive.read(name)))
-            self._content = mended.getvalue()
-        sheets = self._calamine.load_workbook(io.BytesIO(self._content)).sheets_metadata
+        root = ElementTree.fromstring(zipfile.ZipFile(io.BytesIO(content)).read("content.xml"))
+        styles = root.iterfind(".//{*}style")
+        hidden = {
+            _attribute(s, "name") for s in styles if any(_attribute(p, "display") == "false" for p in s)
+        }
+        self._tables = {
+            _attribute(table, "name"): table for table in root.iterfind(".//{*}spreadsheet/{*}table")
+        }
         self.is_visible = {
-            sheet.name: sheet.visible == self._calamine.SheetVisibleEnum.Visible for sheet in sheets
+            name: _attribute(t, "style-name") not in hidden for name, t in self._tables.items()
         }
 
     def sheet(self, name: str) -> Sheet:
-        sheet, xml = self._values(name), self._xml
-        if any(word in xml for word in (b"-spanned=", b":formula=", b':value-type="error"', b":visibility=")):
-            tables = ElementTree.fromstring(xml).iterfind(".//{*}table")
-            self._find_faults(next(table for table in tables if _attribute(table, "name") == name), sheet)
-        return sheet
-
-    def _find_faults(self, table: ElementTree.Element, sheet: Sheet) -> None:
-        row = 0
-        for element in table.iterfind(".//{*}table-row"):
-            column = 0
+        sheet, row = Sheet({}), 0
+        for element in self._tables[name].iterfind(".//{*}table-row"):
+            values: list[Any] = []
+            column, repeats = 0, int(_attribute(element, "number-rows-repeated", "1"))
             for cell in element:
-                kinds = [value for key, value in cell.items() if key.endswith("}value-type")]
-                if "error" in kinds:
+                facts = {key.rpartition("}")[2]: value for key, value in cell.items()}
+                width = int(facts.get("number-columns-repeated", 1))
+                if "error" in (value for key, value in cell.items() if key.endswith("}value-type")):
                     sheet.errors[row, column] = "".join(cell.itertext()).strip()
-                    if row < len(sheet.rows) and column < len(sheet.rows[row]):
-                        sheet.rows[row][column] = ""
-                elif _attribute(cell, "formula") and not kinds and not len(cell):
+                elif "formula" in facts and "value-type" not in facts and not len(cell):
                     sheet.uncomputed.append((row, column))
-                down, across = (
-                    int(_attribute(cell, f"number-{axis}-spanned", "1")) for axis in ("rows", "columns")
-                )
+                elif (value := _ods_value(cell, facts)) != "":
+                    _check_size((row + repeats - 1, column + width - 1), name)
+                    values += [""] * (column - len(values)) + [value] * width
+                down, across = (int(facts.get(f"number-{axis}-spanned", 1)) for axis in ("rows", "columns"))
                 if down * across > 1:
                     sheet.merges.append(((row, column), (row + down - 1, column + across - 1)))
-                column += int(_attribute(cell, "number-columns-repeated", "1"))
-            repeats = int(_attribute(element, "number-rows-repeated", "1"))
-            if _attribute(element, "visibility", "visible") != "visible" and row < len(sheet.rows):
-                sheet.hidden_rows += repeats
+                column += width
+            if values:
+                sheet.rows |= dict.fromkeys(range(row, row + repeats), values)
+                sheet.hidden_rows += repeats * (_attribute(element, "visibility", "visible") != "visible")
             row += repeats
+        return sheet
+
+
+def _ods_value(cell: ElementTree.Element, facts: dict[str, str]) -> Any:
+    match facts.get("value-type"):
+        case "float" | "percentage" | "currency":
+            return float(facts["value"])
+        case "boolean":
+            return facts["boolean-value"].lower() == "true"
+        case "date":
+            return datetime.datetime.fromisoformat(facts["date-value"])
+        case "time":  # PT10H05M00S
+            return re.sub("[HM]", ":", facts["time-value"]).replace("PT", "").removesuffix("S")
+    for space in cell.iterfind(".//{*}s"):
+        space.text = " " * int(_attribute(space, "c", "1"))
+    lines = ("".join(paragraph.itertext()) for paragraph in cell.iterfind("{*}p"))
+    return (facts.get("string-value") or "\n".join(lines)).strip()
 
 
 class Xls:
     def __init__(self, content: bytes) -> None:
         self._xlrd = library("xlrd", "Excel")
         self._book = self._xlrd.open_workbook(
-            file_contents=content, formatting_info=True, logfile=io.StringIO()
+            file_contents=content, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
         )
         self.is_visible = {sheet.name: not sheet.visibility for sheet in self._book.sheets()}
 
     def sheet(self, name: str) -> Sheet:
         xlrd, native = self._xlrd, self._book.sheet_by_name(name)
-        sheet = Sheet([native.row_values(row) for row in range(native.nrows)])
+        sheet = Sheet({row: native.row_values(row) for row in range(native.nrows)})
         sheet.merges = [
             ((top, left), (bottom - 1, right - 1)) for top, bottom, left, right in native.merged_cells
         ]
         sheet.hidden_rows = sum(info.hidden for row, info in native.rowinfo_map.items() if row < native.nrows)
-        for row, values in enumerate(sheet.rows):
+        for row, values in sheet.rows.items():
             for column, kind in enumerate(native.row_types(row)):
                 if kind == xlrd.XL_CELL_ERROR:
-                    sheet.errors[row, column], values[column] = xlrd.error_text_from_code[values[column]], ""
+                    sheet.errors[row, column] = xlrd.error_text_from_code[values[column]]
                 elif kind == xlrd.XL_CELL_BOOLEAN:
                     values[column] = bool(values[column])
                 elif kind == xlrd.XL_CELL_DATE and 0 <= values[column] < (datetime.MAXYEAR - 1904) * 365:

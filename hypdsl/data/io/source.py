@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral, Real
@@ -37,6 +37,7 @@ class Source(os.PathLike[str]):
     stack: bool = False
     transpose: bool = False
     join: pd.DataFrame | str | os.PathLike[str] | None = None
+    skip: Collection[int] | None = None
 
     def __fspath__(self) -> str:
         return os.fsdecode(self.path)
@@ -46,7 +47,14 @@ class Source(os.PathLike[str]):
             raise DataError(f"A path is text, not {type(self.path).__name__}.", "Pass the name of a file.")
         checks = {
             "sheet": (isinstance(self.sheet, str) or _is_count(self.sheet), "its name, or its number from 1"),
-            "header": (_is_count(self.header), "the line of the column names, counting from 1"),
+            "header": (
+                _is_count(self.header, 0),
+                "the line of the column names, counting from 1, or 0 for none",
+            ),
+            "skip": (
+                _are_lines(self.skip),
+                "a list of the lines to leave out, counting from 1, such as [8, 9]",
+            ),
             "encoding": (_is_encoding(self.encoding), "a name such as utf-8, cp1252, cp1250 or shift-jis"),
             "decimal": (isinstance(self.decimal, str) and self.decimal in (".", ","), '"." or ","'),
             "stack": (isinstance(self.stack, bool | np.bool_), "True or False"),
@@ -70,6 +78,10 @@ class Source(os.PathLike[str]):
             )
         return frozenset(tidy(label(mark)) for mark in marks) - {""}
 
+    @cached_property
+    def skipped(self) -> frozenset[int]:
+        return frozenset(() if self.skip is None else map(int, self.skip))
+
     def refuse(self, kind: str, *options: str) -> None:
         """An option that would have no effect on this kind of file is a mistake."""
         if given := [option for option in options if getattr(self, option) is not None]:
@@ -79,8 +91,12 @@ class Source(os.PathLike[str]):
             )
 
 
-def _is_count(value: object) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
+def _is_count(value: object, least: int = 1) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
+
+
+def _are_lines(lines: object) -> bool:
+    return isinstance(lines, Collection) and not isinstance(lines, str | bytes) and all(map(_is_count, lines))
 
 
 def _is_encoding(name: object) -> bool:

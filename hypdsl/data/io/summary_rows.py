@@ -1,283 +1,235 @@
-"""Rows of means and subtotals among the subjects.
+"""Rows of means, totals and other statistics among the subjects. docs/files.md has the rules in a table.
 
-A measurement can equal the mean of those above it (1, 3, 2), and a group can be called "average". So a row
-is left out only on two signs together: its label is unlike the others in its column, and the rows with that
-label equal the mean or the sum of rows above them, to the digits shown.
-
-A match counts for more the less likely it is by chance. That chance is taken as the width of the last digit
-times a Cauchy density with the mean and spread of the other rows, or their share with that very value if it
-is greater, and is multiplied over the matching cells. It is a yardstick, not a p-value. A match that is too
-weak to drop a row gets a note.
+A measurement can equal the mean of those above it (1, 3, 2), and a subject can be called Max. So a row is a
+summary only if a label or a gap sets it apart, and its numbers are a statistic of the rows above.
 """
 
 from __future__ import annotations
 
-import heapq
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import islice, repeat
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hypdsl.core.numerics import Array
-from hypdsl.core.wording import listing
-from hypdsl.data.io.cells import Body, Cells
+from hypdsl.data.io.cells import Body, Cells, below_gaps, stems
 from hypdsl.data.labels import label
 
-_MEANS = r"(?:grand |sub-?)?totals?|sum|mean|average|summe|gesamt|mittelwert"
-_SPREADS = r"s\.?[de]\.?|sem|std?\.? ?(?:dev)?"
-SUMMARY = re.compile(rf"(?:{_MEANS})(?: ?(?:±|\+/?-) ?(?:{_SPREADS})| \((?:{_SPREADS})\))?:?", re.IGNORECASE)
-STATISTIC = re.compile(
-    rf"(?:n|count|median|min|max|{_SPREADS}|var(?:iance)?|%?cv ?\(?%?\)?):?", re.IGNORECASE
-)
-_OTHER_MEANS = (
-    "avg|ø|durchschnitt|moyenne|somme|promedio|suma|totale|gemiddelde|średnia|среднее|итого|平均|合計"
-)
-_MENTION = re.compile(rf"(?<![^\W_])(?:{_MEANS}|{_OTHER_MEANS})(?![^\W_])", re.IGNORECASE)
-_NO_DIGITS = str.maketrans("", "", "0123456789")
-_EMPTY = "0"  # the stem of an empty cell, since that of a whole number is ""
-
-# The greatest chance at which rows are dropped, by their label: a word such as "mean", a word among ids
-# such as m1 and m2, a rare level, or an empty cell.
-_MOST_CHANCE = {"mention": np.inf, "among ids": 0.005, "level": 0.002, "empty": 0.001}
-_ONCE = 0.02  # the factor on these for a label in one row only, which may be an odd subject
-_NOTED_CHANCE, _NOTED_CHANCE_UNLABELLED = 0.05, 0.01
-_TELLING_CHANCE, _IDLE_CHANCE = 0.1, 0.35  # of one cell; a column of 0 and 1 always matches its rounded mean
-_CHANCE_OF_TWO = 0.04
-_MISS = 10  # the factor on the chance for a cell that does not match, besides the ways to choose it
-_COLUMNS = 30  # of labels, and of numbers, that are looked at
-_MOST_STEMS, _MOST_ODD_STEMS, _LONGEST_RUN = 10_000, 50, 20
-_NEIGHBOURS = 200  # rows on each side, which show what values are usual
-_MOST_LEVELS, _MOST_ROWS_BY_LEVEL = 20, 10_000
-
-
-@dataclass(eq=False)
-class _Label:
-    """The rows that share an odd label, and how they have fared."""
-
-    cells: Cells  # its column
-    rows: Array
-    kind: str  # a key of _MOST_CHANCE
-    chances: dict[int, float] = field(default_factory=dict)  # of the rows that match
-
-    def text(self, row: int) -> str:
-        return label(self.cells.distinct[self.cells.codes[row]])
-
-
-@np.errstate(all="ignore")
-def summary_rows(body: Body, typed: Sequence[Array], has_ragged_columns: bool, notes: list[str]) -> list[int]:
-    """The places of the rows to leave out. `typed` has the values of each column."""
-    numbers = list(islice((column for column in typed if column.dtype.kind in "if"), _COLUMNS))
-    if not numbers or len(body.lines) < 3:
-        return []
-    texts = (c for c, values in zip(body.columns, typed, strict=True) if values.dtype == object)
-    columns = [column for column in islice(texts, _COLUMNS) if isinstance(column, Cells)]
-    labels = [each for column in columns for each in _odd_labels(column)]
-    if typed[0].dtype.kind == "f" and not has_ragged_columns and 0 < np.isnan(typed[0]).mean() < 0.5:
-        ids = Cells(np.isnan(typed[0]).astype(int), ["0", ""])
-        labels += _odd_labels(ids)
-    table = _Table(numbers, [column for column in columns if len(column.distinct) <= _MOST_LEVELS])
-    statistics = _statistics(labels)
-    labels = [each for each in labels if each not in statistics]
-    _match(labels, statistics, table)
-    rare_levels = sum(each.kind == "level" for each in labels)  # each has a try
-
-    dropped: dict[int, str] = {}
-    suspects: dict[int, str] = {}
-    for each in labels:
-        chance, rows = prod(each.chances.values()) * (rare_levels if each.kind == "level" else 1), each.rows
-        is_whole = len(each.chances) == len(rows)
-        if (is_whole and chance <= _MOST_CHANCE[each.kind] * (_ONCE if len(rows) == 1 else 1)) or (
-            each.kind == "mention" and 2 * len(each.chances) > len(rows) and chance <= _NOTED_CHANCE
-        ):
-            dropped |= {row: dropped.get(row) or each.text(row) for row in rows.tolist()}
-        elif (is_whole and chance <= _NOTED_CHANCE) or (
-            SUMMARY.fullmatch(each.text(rows[0])) and len(rows) > 1 and np.diff(rows).min() > 1
-        ):
-            suspects |= {row: each.text(row) for row in rows.tolist()}
-    if dropped:
-        _add_companions(dropped, statistics, labels, len(body.lines))
-    last = len(body.lines) - 1
-    if not dropped and last > 3 and table.chance(last, np.zeros(last, np.int8)) <= _NOTED_CHANCE_UNLABELLED:
-        suspects.setdefault(last, "")
-
-    def shown(rows: dict[int, str]) -> str:
-        return listing(
-            [f"{body.lines[row]} ({text[:30]})".removesuffix(" ()") for row, text in sorted(rows.items())]
-        )
-
-    if dropped:
-        notes.append(
-            f"Skipped means, totals or other summaries of the rows above them: line {shown(dropped)}. "
-            "To keep one, label it like the other rows, or read the file with pandas and pass the frame."
-        )
-    if suspects := {row: text for row, text in suspects.items() if row not in dropped}:
-        notes.append(
-            f"Kept as data, though they look like means or totals of other rows: line {shown(suspects)}. "
-            "If they are, remove them from the file."
-        )
-    return sorted(dropped)
-
-
-def _odd_labels(cells: Cells) -> Iterator[_Label]:
-    """Labels are alike if they have the same stem, which is what remains without the digits."""
-    texts = cells.distinct if set(map(type, cells.distinct)) == {str} else list(map(label, cells.distinct))
-
-    marked = "\0".join(texts).translate(_NO_DIGITS).split("\0")
-    if "" in texts:
-        marked[texts.index("")] = _EMPTY
-    places, stems = pd.factorize(np.array(marked, dtype=object))
-    if not 1 < len(stems) <= _MOST_STEMS:
-        return
-    codes = places.astype(np.int16).take(cells.codes)
-    counts = np.bincount(codes, minlength=len(stems))
-    is_odd = 2 * counts < len(codes)
-    is_mention = np.array([bool(_MENTION.search(stem)) for stem in stems]) & is_odd
-    if 2 * (counts == 1).sum() > len(codes):  # among names, one more name does not stand out
-        is_odd &= counts > 1
-    if is_odd.sum() > _MOST_ODD_STEMS:
-        is_odd[:] = False
-    usual = counts.argmax()
-    has_ids = 2 * counts[usual] > len(codes) and (places == usual).sum() > 2
-    for stem in np.flatnonzero(is_odd | is_mention):
-        rows = np.flatnonzero(codes == stem)
-        if not (rows[_LONGEST_RUN:] - rows[:-_LONGEST_RUN] == _LONGEST_RUN).any():
-            kind = "empty" if stems[stem] == _EMPTY else "among ids" if has_ids else "level"
-            yield _Label(cells, rows, "mention" if is_mention[stem] else kind)
-
-
-def _statistics(labels: list[_Label]) -> list[_Label]:
-    """Labels such as SD and n. As these may be levels too, a mean must be as frequent in their column."""
-    named = [each for each in labels if STATISTIC.fullmatch(each.text(each.rows[0]))]
-    others = [each for each in labels if each not in named]
-    return [
-        each
-        for each in named
-        if any(
-            other.cells is each.cells
-            and len(other.rows) >= len(each.rows)
-            and (other.kind != "level" or 1 not in np.diff(each.rows))
-            for other in others
-        )
-    ]
-
-
-def _match(labels: list[_Label], statistics: list[_Label], table: _Table) -> None:
-    """Go down the table, since a subtotal ends the block of the next. A label is given up when it fails."""
-    claims = np.zeros(len(table.numbers[0]), dtype=np.int8)  # of how many labels a row is a summary so far
-    for each in statistics:
-        claims[each.rows] = 1
-    queue = sorted((int(each.rows[0]), place, 0) for place, each in enumerate(labels))
-    while queue:
-        row, place, rank = heapq.heappop(queue)
-        each = labels[place]
-        chance = table.chance(row, claims[:row])
-        if chance <= 1:
-            each.chances[row] = chance
-            claims[row] += 1
-        elif each.kind != "mention" or rank > 2 * len(each.chances) + 1:
-            claims[list(each.chances)] -= 1
-            each.chances.clear()
-            continue
-        if rank + 1 < len(each.rows):
-            heapq.heappush(queue, (int(each.rows[rank + 1]), place, rank + 1))
-
-
-def _add_companions(
-    dropped: dict[int, str], statistics: list[_Label], labels: list[_Label], size: int
-) -> None:
-    """The rows such as SD and n beside a mean, and after the last mean any with a label of their own."""
-    texts = {row: each.text(row) for each in statistics for row in each.rows.tolist()}
-    for step in (1, -1):
-        for row in list(dropped):
-            while (row := row + step) in texts:
-                dropped[row] = texts[row]
-    singles = {int(each.rows[0]): each for each in labels if len(each.rows) == 1 and each.kind != "empty"}
-    rest = range(max(dropped) + 1, size)
-    if max(dropped) in singles and all(row in singles for row in rest):
-        dropped |= {row: singles[row].text(row) for row in rest}
+_STATISTICS: dict[str, Callable[[Array], float]] = {
+    "mean": np.mean,
+    "sum": np.sum,
+    "n": len,
+    "median": np.median,
+    "min": np.min,
+    "max": np.max,
+    "sd": lambda x: x.std(ddof=1),
+    "sd of a population": np.std,
+    "se": lambda x: x.std(ddof=1) / np.sqrt(len(x)),
+    "variance": lambda x: x.var(ddof=1),
+    "cv": lambda x: x.std(ddof=1) / x.mean(),
+    "cv in percent": lambda x: 100 * x.std(ddof=1) / x.mean(),
+}
+_SPREADS = ("sd", "sd of a population", "se", "variance", "cv", "cv in percent")
+_MEAN, _TOTAL = ("mean", "sum", "n"), ("sum", "mean", "n")
+_MEAN_WORDS = "means?|average|avg|ø|mittelwert|durchschnitt|moyenne|promedio|gemiddelde|średnia|среднее|平均"
+# The statistics that a label allows, with the one that it names first. Mean and Total may be part of a label.
+_LABELS = {
+    rf".*\b({_MEAN_WORDS})\b.*": _MEAN,
+    r".*\b((sub)?total[es]?|sum|summe|gesamt|somme|suma|итого|合計)\b.*": _TOTAL,
+    r"s\.?[de]\.?(m\.?)?|st(an)?d?(ard)?\.? ?(dev|err)?(iation|or)?\.?|var(iance)?|%?cv[ (%)]*": _SPREADS,
+    r"n|count": ("n",),
+    r"median": ("median",),
+    r"min(imum)?": ("min",),
+    r"max(imum)?": ("max",),
+}
+_LEADING_NUMBER = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?(?=$|\s*[±%(+])")  # as in 6.2 ± 1.2
+_BEYOND_CHANCE, _SUSPICIOUS = 1e-4, 0.1
+_MOST_COLUMNS, _MOST_LABELS, _MOST_ROWS_BELOW_GAP = 30, 50, 8
 
 
 @dataclass(frozen=True)
+class _Suspects:
+    """Rows that one label, or one gap, sets apart. They are summaries all together, or none is."""
+
+    rows: list[int]
+    statistics: tuple[str, ...] = ()  # that the label allows, if it names one
+    stands_out: bool = False  # no subject would have this label or this place
+    is_group: bool = False
+
+
+class _Match(NamedTuple):
+    chance: float  # the last digit shown over the range of the values, multiplied over the row's numbers
+    is_clear: bool  # it is the very statistic that the label names, and no rounded rating
+
+
+@np.errstate(all="ignore")
+def summary_rows(body: Body, typed: Sequence[Array]) -> tuple[set[int], set[int]]:
+    """The rows that are summaries, and those that may be. `typed` has each column's values."""
+    table = _Table(body, typed)
+    labelled = [each for column in table.labels for each in _labelled(column)]
+    named = {row: each.statistics for each in labelled if each.statistics for row in each.rows}
+    blocks = np.split(np.arange(len(body.lines)), np.flatnonzero(table.gaps))
+    set_off = [_Suspects(rows.tolist()) for rows in blocks[1:] if len(rows) <= _MOST_ROWS_BELOW_GAP]
+    matches = table.matches(labelled + set_off, named)
+    matching = [each for each in labelled + set_off if all(row in matches for row in each.rows)]
+
+    summaries: set[int] = set()
+    for each in matching:
+        is_mean_or_total = each.statistics in (_MEAN, _TOTAL)
+        if not each.is_group and (
+            prod(matches[row].chance for row in each.rows) <= _BEYOND_CHANCE
+            or (is_mean_or_total and all(matches[row].is_clear for row in each.rows))
+            or (is_mean_or_total and all(row + 1 in matches and row + 1 in named for row in each.rows))
+            or (all(row in named for row in each.rows) and (each.stands_out or each in set_off))
+        ):
+            summaries.update(each.rows)
+    companions = {row for each in matching if not each.is_group for row in each.rows}
+    while beside := {row for row in companions - summaries if {row - 1, row + 1} & summaries}:
+        summaries |= beside
+
+    doubtful = {row for each in matching for row in each.rows}
+    doubtful = {row for row in doubtful if row in named or matches[row].chance < _SUSPICIOUS}
+    odd = {row for each in labelled if each.stands_out or len(each.rows) == 1 for row in each.rows}
+    doubtful |= {row for row in odd if named.get(row) in (_MEAN, _TOTAL)}
+    for each in set_off:
+        is_footer = each.rows[-1] == blocks[-1][-1] and 2 * len(each.rows) <= max(len(blocks[-2]), 7)
+        if odd.issuperset(each.rows) or (is_footer and not table.has_labels(each.rows)):
+            doubtful.update(each.rows)
+    # Whatever has an odd label between a summary and the next subject is likely to be a summary too.
+    while below := {row + 1 for row in doubtful | summaries if row + 1 in odd} - doubtful:
+        doubtful |= below
+    return summaries, (doubtful | table.unmarked_footer()) - summaries
+
+
+def _statistics_named(text: str) -> tuple[str, ...]:
+    words = text.casefold().replace("_", " ").strip(" :")
+    return next((names for pattern, names in _LABELS.items() if re.fullmatch(pattern, words)), ())
+
+
+def _labelled(column: Cells) -> Iterator[_Suspects]:
+    """The rows of each label that names a statistic or is unlike the others. m1 and m2 count as one label."""
+    places, labels = pd.factorize(np.array(stems(column.distinct), dtype=object))
+    if len(labels) < 2:
+        return
+    codes = places.take(column.codes)
+    sizes = np.bincount(codes, minlength=len(labels))
+    rare = np.flatnonzero((sizes > 0) & (2 * sizes < len(codes)))
+    named = {code: names for code in rare[-2000:].tolist() if (names := _statistics_named(labels[code]))}
+    others = np.flatnonzero(~np.isin(codes, list(named)))
+    if not len(others):
+        return
+    counts = np.bincount(column.codes[others])
+    holds_groups = (counts == 1).sum() <= counts[counts > 1].sum()
+    holds_names = 2 * (sizes == 1).sum() > len(others)  # among which one more name does not stand out
+    unnamed = [code for code in rare[sizes[rare] > holds_names].tolist() if code not in named]
+    for code in [*named, *(unnamed if len(unnamed) <= _MOST_LABELS else ())]:
+        rows = np.flatnonzero(codes == code)
+        is_group = holds_groups and len(rows) > 1 and labels[code] != ""
+        if is_group:  # unless each of its rows closes a run of another group, as a subtotal does
+            ends = np.maximum(np.searchsorted(others, rows) - 1, 1) % len(others)
+            last, before = column.codes[others[ends]], column.codes[others[ends - 1]]
+            is_group = bool((last != before).any() or (np.diff(rows) == 1).any())
+        if rows[0] > 1 and len(rows) <= 10_000 and (code in named or not is_group):
+            stands_out = not holds_groups and (len(rows) > 1 or not holds_names)
+            yield _Suspects(rows.tolist(), named.get(code, ()), stands_out, is_group)
+
+
 class _Table:
-    numbers: list[Array]  # columns
-    factors: list[Cells]
+    def __init__(self, body: Body, typed: Sequence[Array]) -> None:
+        self.numbers: list[Array] = []
+        self.labels: list[Cells] = []
+        for column, values in zip(body.columns[:_MOST_COLUMNS], typed, strict=False):
+            if values.dtype.kind in "if":
+                self.numbers.append(values)
+            elif isinstance(column, Cells):
+                self.labels.append(column)
+                if all(_LEADING_NUMBER.match(label(column.distinct[code])) for code in column.codes[:2]):
+                    self.numbers.append(np.array(list(map(_number, column.distinct)))[column.codes])
+        if typed[0].dtype.kind == "f" and np.isnan(typed[0]).any():  # a summary lacks the subject's number
+            self.labels.append(Cells(np.isnan(typed[0]).astype(int), ["0", ""]))
+        self.gaps = below_gaps(body.lines)
+        self.is_data = np.ones(len(body.lines), dtype=bool)
 
-    def chance(self, row: int, claims: Array) -> float:
-        """Of a match with some block of the rows above that have no `claims`; inf if none fits."""
-        values = np.array([column[row] for column in self.numbers], dtype=float)
-        if row < 2 or np.isnan(values).all():
-            return np.inf
-        digits = _last_digits(values)
-        for rows, tries in self._blocks(row, claims):
-            if isinstance(rows, slice) and not any(
-                map(_may_match, self.numbers, values, digits, repeat(row))
-            ):
-                continue  # spares a copy of a long table
-            block = np.array([column[rows] for column in self.numbers], dtype=float)
-            if block.shape[1] > 1 and (comparison := _compared(values, digits, block, bool(claims[-1]))):
-                matches, misses = comparison
-                start = max(row - _NEIGHBOURS, 0)
-                near = np.array([np.delete(c[start : row + _NEIGHBOURS], row - start) for c in self.numbers])
-                chances = np.fmax(_chances(values, digits, block), _chances(values, digits, near))
-                if block.shape[1] == 2:  # in a design of even steps, one value is often the mean of two
-                    chances = np.fmax(chances, _CHANCE_OF_TWO)
-                chances = chances[matches]
-                # A column may hold something else, such as a count. Likely matches cannot outvote it.
-                if not misses or misses < (chances < _TELLING_CHANCE).sum():
-                    penalty = (_MISS * (len(chances) + misses)) ** misses
-                    return min(float(chances[chances < _IDLE_CHANCE].prod()) * tries * penalty, 1)
-        return np.inf
+    def has_labels(self, rows: list[int]) -> bool:
+        """Whether some column labels each of these rows."""
+        return any(all(column.distinct[code] != "" for code in column.codes[rows]) for column in self.labels)
 
-    def _blocks(self, row: int, claims: Array) -> Iterator[tuple[Array | slice, int]]:
-        """Since the last summary, all rows, and each level; with the number of such blocks."""
-        recent = claims[-_MOST_ROWS_BY_LEVEL:] > 0
-        (starts,) = np.nonzero(recent[:-1] & ~recent[1:])
+    def matches(self, suspects: list[_Suspects], named: dict[int, tuple[str, ...]]) -> dict[int, _Match]:
+        """From the top, since a subtotal ends the block of the next. A label is given up when it fails."""
+        found: dict[int, _Match] = {}
+        failed = set()
+        marks = sorted((row, place) for place, each in enumerate(suspects) for row in each.rows)
+        for row, place in marks if self.numbers else ():
+            if place in failed or row in found:
+                continue
+            statistics = named.get(row) or (_MEAN[:2] if self.is_data[row - 1] else (*_MEAN, *_SPREADS))
+            tries = (self._match(row, block, statistics, row in named) for block in self._blocks(row))
+            if match := next(filter(None, tries), None):
+                found[row], self.is_data[row] = match, False
+            else:
+                failed.add(place)
+                if suspects[place].statistics and not suspects[place].stands_out:  # it is a group after all
+                    self.is_data[suspects[place].rows] = True
+        return found
+
+    def unmarked_footer(self) -> set[int]:
+        """The last rows, from one that nothing sets apart but that is the mean or sum of all the others."""
+        size = len(self.is_data)
+        for row in range(max(size - 3, 4), size) if size <= 10_000 and self.is_data.all() else ():
+            if (match := self._match(row, np.arange(row), _MEAN[:2], False)) and match.chance <= 0.002:
+                return set(range(row, size))
+        return set()
+
+    def _blocks(self, row: int) -> Iterator[Array]:
+        """What a row may summarize: the rows since the last summary or gap, all rows, or a group it names."""
+        above = np.flatnonzero(self.is_data[:row])
+        starts = np.flatnonzero((np.diff(above) > 1) | self.gaps[above[1:]]) + 1
         if len(starts):
-            yield row - len(recent) + starts[-1] + np.flatnonzero(~recent[starts[-1] :]), 1
-        yield np.flatnonzero(claims == 0) if claims.any() else slice(row), 1
-        for factor in self.factors if row <= _MOST_ROWS_BY_LEVEL else ():
-            for level in range(len(factor.distinct)):
-                yield np.flatnonzero((claims == 0) & (factor.codes[:row] == level)), len(factor.distinct)
+            yield above[starts[-1] :]
+        yield above
+        cells = [label(column.distinct[column.codes[row]]) for column in self.labels]
+        words = {*cells, *re.findall(r"\w+", " ".join(cells))} - {""}
+        for column in self.labels:
+            codes = [code for code, cell in enumerate(column.distinct[:1000]) if cell in words]
+            if (is_named := np.isin(column.codes[above], codes)).any():
+                yield (above := above[is_named])
+
+    def _match(self, row: int, block: Array, statistics: tuple[str, ...], is_named: bool) -> _Match | None:
+        """None unless each number of the row is one of these statistics of its column in the block."""
+        chances, clear = [], []
+        for column in self.numbers:
+            if np.isnan(value := float(column[row])):
+                continue
+            data = column[block].astype(float)
+            if len(data := data[~np.isnan(data)]) < 1 or len(block) < 2:
+                return None
+            digit = _last_digit(value)
+            # A spreadsheet may export its data rounded, and a CV is often taken from an SD of two digits.
+            rounding = min(map(_last_digit, data[:20])) % 1 / np.sqrt(len(data)) if is_named else 0
+            for name in statistics:
+                error = abs(_STATISTICS[name](data) - value)
+                slack = 0.05 * abs(value) if "cv" in name and is_named else rounding
+                if error <= 0.50001 * digit + slack * (len(data) if name == "sum" else 1):
+                    break
+            else:
+                return None
+            chances.append(min(digit / np.ptp(np.append(data, value)), 1))
+            clear.append(name == statistics[0] and (chances[-1] < _SUSPICIOUS or error < 1e-9 * digit))
+        if not chances:  # a formula without its value, say
+            return _Match(1, True) if statistics in (_MEAN, _TOTAL) else None
+        return _Match(prod(chances), any(clear))
 
 
-def _may_match(column: Array, value: float, digit: float, end: int) -> bool:
-    is_known = ~np.isnan(column[:end])
-    total = column[:end].sum(where=is_known, dtype=float)
-    return bool(min(abs(total - value), abs(total / is_known.sum() - value)) <= digit)
+def _number(cell: object) -> float:
+    number = _LEADING_NUMBER.match(label(cell))
+    return float(number[0].replace(",", ".")) if number else np.nan
 
 
-def _moments(block: Array) -> tuple[Array, Array, Array]:
-    """The count, the mean and the standard deviation of each column in `block` (columns, rows)."""
-    is_known = ~np.isnan(block)
-    n = is_known.sum(axis=1)
-    mean = block.sum(axis=1, where=is_known) / n
-    return n, mean, np.sqrt(np.square(block - mean[:, None]).sum(axis=1, where=is_known) / (n - 1))
-
-
-def _compared(values: Array, digits: Array, block: Array, is_below_summary: bool) -> tuple[Array, int] | None:
-    """Which values equal a summary of their column, and how many do not. None if none does."""
-    n, mean, sd = _moments(block)
-    summaries = np.array([mean, n * mean, *([sd, sd / np.sqrt(n)] if is_below_summary else [])])
-    is_telling = np.isfinite(values) & (sd > 1e-12 * np.abs(mean))  # a constant equals its mean anyway
-    matches = (np.abs(summaries - values) <= digits / 2 * 1.0001).any(axis=0) & is_telling
-    return (matches, int((is_telling & ~matches).sum())) if matches.any() else None
-
-
-def _chances(values: Array, digits: Array, block: Array) -> Array:
-    _, mean, sd = _moments(block)
-    density = 1 / (np.pi * sd * (1 + np.square((values - mean) / sd)))
-    return np.asarray(np.fmax(digits * density, (block == values[:, None]).mean(axis=1)))
-
-
-def _last_digits(values: Array) -> Array:
-    """The worth of the last digit of each number, of ten digits at most: 0.01 for 4.25, and 1 for 400."""
-    digits = []
-    for value in np.nan_to_num(values, posinf=0, neginf=0).tolist():
-        mantissa, exponent = f"{value:.9e}".split("e")
-        last = int(exponent) - len(mantissa.rstrip("0").partition(".")[2])
-        digits.append(10.0 ** min(last, max(0, int(exponent) - 9)))
-    return np.array(digits)
+def _last_digit(value: float) -> float:
+    """What the last digit is worth, of ten digits at most: 0.01 for 4.25, and 1 for 400."""
+    decimals = np.format_float_positional(value, 10, fractional=False, trim="-").partition(".")[2]
+    return 10.0 ** -len(decimals)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ _TO_PYTHON = {mark: str.maketrans(f"{mark}−", ".-", OTHER_MARK[mark] + _GAPS) 
 _PADDED_WITH_ZERO = re.compile(r"^0[0-9]", re.MULTILINE)
 _HUNDREDS = re.compile(r"^[+−-]?[1-9][0-9]{2}$", re.MULTILINE)
 _WORD = re.compile(r"(?!.*inf).*[a-df-z:/]", re.IGNORECASE)
+_EXPONENT_CODE = re.compile(r"[0-9]+[eE][0-9]{1,3}")
 _NOT_WHOLE = re.compile(r"[eEiI]")
 
 
@@ -63,6 +65,10 @@ def typed(body: Body, source: Source, notes: list[str]) -> tuple[list[Array], di
         cells = column.distinct if marks is None else _without_marks(column.distinct, source)
         spelled = "" if marks is None else "\n".join(cell for cell in cells if isinstance(cell, str))
         mark = None if marks is None else _decided(marks, cells, proven, body.separator, source.decimal)
+        twins = _twins(cells, len(column.codes), mark) if mark and place < CODE_COLUMNS else []
+        if twins and not source.decimal and _are_codes(twins, spelled):
+            remarks[f"Kept {listing(twins)} apart as codes, not as one number,", "decimal"].append(name)
+            mark = marks = None
         if mark is None:
             columns.append(_words(column.distinct, source, body.separator).take(column.codes))
             if marks is not None:
@@ -74,8 +80,12 @@ def typed(body: Body, source: Source, notes: list[str]) -> tuple[list[Array], di
             continue
         numbers = _numbers(cells, mark)
         columns.append(without_codes(numbers, codes).take(column.codes))
-        if place < CODE_COLUMNS and (twins := _twins(cells, len(column.codes), mark)):
+        if twins:
             remarks[f"Read {listing(twins)} as one number, not as two codes,", ""].append(name)
+        if marks == ".," and mark == "." and not proven and not source.decimal and _may_be_thousands(spelled):
+            remarks[
+                "Read the point as the decimal mark, though it may separate thousands,", "decimal"
+            ].append(name)
         if mark != (source.decimal or ".") and (mark in spelled or _has_fractions(numbers, body.separator)):
             remarks[f"Read the {_NAMES[mark]} as the decimal mark", "decimal"].append(name)
         if OTHER_MARK[mark] in spelled:
@@ -138,12 +148,26 @@ def _are_thousands_likely(text: str) -> bool:
     return bool(_HUNDREDS.search(text)) and not re.search(r"[0-9]{3}\.", text)
 
 
+def _may_be_thousands(text: str) -> bool:
+    """87 beside 2.000: a program that writes three decimals gives them to every number."""
+    return bool(re.search(r"^[1-9][0-9]?$", text, re.MULTILINE) and re.search(r"\.[0-9]{2}0", text))
+
+
 def _twins(cells: Sequence[Cell], rows: int, mark: str) -> list[str]:
-    """1.1 beside 1.10, among so few values that they may be the codes of groups."""
+    """Two spellings of one number: 1E2 and 10E1, or 1.1 and 1.10 among values that recur."""
+    if all(isinstance(cell, str) and (not cell or _EXPONENT_CODE.fullmatch(cell)) for cell in cells):
+        ordered = sorted(filter(None, map(str, cells)), key=float)
+        return next(([a, b] for a, b in pairwise(ordered) if float(a) == float(b)), [])
     if len(cells) > min(MOST_CODES, rows // 2) + cells.count(""):
         return []
     texts = {cell for cell in cells if isinstance(cell, str)}
     return next(([text, f"{text}0"] for text in sorted(texts) if mark in text and f"{text}0" in texts), [])
+
+
+def _are_codes(twins: list[str], text: str) -> bool:
+    """Sections count 1.1, 1.2, ..., 1.10, and have no 1.05. But 0.5 and 0.50 are one dose, typed twice."""
+    is_section = twins[1].endswith(".10") and not re.search(r"\.0|-|^0", text, re.MULTILINE)
+    return is_section or bool(_EXPONENT_CODE.fullmatch(twins[1]))
 
 
 def _first(column: Cells, pattern: str, lines: Sequence[int]) -> tuple[str, str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import re
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,10 +27,10 @@ _SAS_FORMAT = re.compile(
 
 def read(content: bytes, kind: str, file: Path, source: Source, notes: list[str]) -> pd.DataFrame:
     if kind in ("parquet", "feather"):
-        source.refuse(f"a {kind.title()} file", "sheet", "header", "encoding", "decimal")
+        source.refuse(f"a {kind.title()} file", "sheet", "header", "skip", "encoding", "decimal")
         frame = _arrow(content, kind, notes)
     else:
-        unused = ["sheet", "header", "decimal"] + ["encoding"] * (kind == "por")
+        unused = ["sheet", "header", "skip", "decimal"] + ["encoding"] * (kind == "por")
         source.refuse("a file of SPSS, SAS or Stata", *unused)
         frame = _statistical(content, kind, file, source, notes)
     if source.missing is not None:
@@ -72,12 +73,22 @@ def _statistical(content: bytes, kind: str, file: Path, source: Source, notes: l
         if not file.is_file() or file.stat().st_size != len(content):  # a pipe, or a compressed file
             path = Path(folder, "data")
             path.write_bytes(content)
-        frame, meta = getattr(pyreadstat, f"read_{kind}")(str(path), **options)
+        reader = partial(getattr(pyreadstat, f"read_{kind}"), str(path), **options)
+        frame, meta = reader()
+        frame = pd.DataFrame(frame)
+        # pyreadstat makes a time of day of every duration, so that 24:00 would be 0:00.
+        if times := [name for name in frame.columns[frame.dtypes == "O"] if _holds(frame[name], "time")]:
+            counts = reader(usecols=times, disable_datetime_conversion=True)[0]
+            for name in times:
+                durations = pd.to_timedelta(counts[name], unit="ms" if kind == "dta" else "s")
+                if (durations.dt.days.dropna() != 0).any():
+                    frame[name] = durations
     value_labels = meta.variable_value_labels
     if kind in ("sas7bdat", "xport"):
         value_labels = _catalog_labels(pyreadstat, file, meta.original_variable_types, options, notes)
-    frame = pd.DataFrame(frame)
     for name, labels in value_labels.items():
+        if frame[name].dtype == "O" and _holds(frame[name], "integer"):  # Stata's, with a missing value
+            frame[name] = frame[name].astype(float)
         codes = sorted(code for code in frame[name].dropna().unique() if code != "")
         texts = [clean(labels.get(code, "")) for code in codes]
         if all(texts):
@@ -94,6 +105,10 @@ def _statistical(content: bytes, kind: str, file: Path, source: Source, notes: l
                 f"Only some values of {name} have labels ({listing(named, 4)}), so it keeps its codes."
             )
     return frame
+
+
+def _holds(column: pd.Series[Any], kind: str) -> bool:
+    return pd.api.types.infer_dtype(column.dropna()) == kind
 
 
 def _catalog_labels(

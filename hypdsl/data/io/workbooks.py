@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import re
+from itertools import islice
 
 from hypdsl.core.errors import DataError, OptionError
 from hypdsl.core.wording import count, listing, suggestion
-from hypdsl.data.io.cells import UNCOMPUTED, Cell, Record, clean
-from hypdsl.data.io.header_detection import has_values
+from hypdsl.data.io.cells import UNCOMPUTED, Cell, Record, clean, has_values
 from hypdsl.data.io.sheets import Book, Ods, Place, Sheet, Xls, Xlsx, address
 from hypdsl.data.io.source import Source, setting
 from hypdsl.data.labels import label
 
 _ESCAPE = re.compile(r"_x(00[01][0-9A-Fa-f])_")  # how .xlsx stores a control character
+_NEAR = 100  # columns; beyond them, the empty ones are left out at once
 
 
 def records(content: bytes, kind: str, source: Source, notes: list[str]) -> list[Record]:
@@ -43,7 +44,16 @@ def records(content: bytes, kind: str, source: Source, notes: list[str]) -> list
     rows = _cells(sheet)
     if merged := [f"{address(a)}:{address(b)}" for a, b in sorted(sheet.merges) if _unmerge(rows, a, b)]:
         notes.append(f"A merged cell counts for each cell that it covers: {listing(merged, 4)}.")
-    return [Record(line, row) for line, row in enumerate(rows, 1)]
+    rows = {place: row for place, row in sorted(rows.items()) if row.count("") < len(row)}
+    # A stray cell far to the right must not make every row that long.
+    far = sorted({p for row in rows.values() for p, cell in enumerate(row[_NEAR:], _NEAR) if cell != ""})
+    width = min(max(map(len, rows.values()), default=0), _NEAR)
+    return [
+        Record(
+            place + 1, row[:width] + [""] * (width - len(row)) + [row[p] if p < len(row) else "" for p in far]
+        )
+        for place, row in rows.items()
+    ]
 
 
 def _first_table(book: Book) -> tuple[str, Sheet]:
@@ -51,7 +61,8 @@ def _first_table(book: Book) -> tuple[str, Sheet]:
     sheets = {}
     for name in [name for name, is_visible in book.is_visible.items() if is_visible] or book.is_visible:
         sheet = sheets[name] = book.sheet(name)
-        if sum(has_values(map(label, map(_cell, row))) for row in sheet.rows[:100]) > 1 or sheet.uncomputed:
+        head = islice(sheet.rows.values(), 100)
+        if sum(has_values(map(label, map(_cell, row))) for row in head) > 1 or sheet.uncomputed:
             return name, sheet
     return max(sheets.items(), key=lambda item: len(item[1].rows))
 
@@ -72,14 +83,13 @@ def _chosen(names: list[str], wanted: str | int, notes: list[str]) -> str:
     )
 
 
-def _cells(sheet: Sheet) -> list[list[Cell]]:
-    rows = [[value if type(value) is float else _cell(value) for value in row] for row in sheet.rows]
-    if sheet.uncomputed:
-        height, width = (max(axis) + 1 for axis in zip(*sheet.uncomputed, strict=True))
-        width = max([width, *map(len, rows)])
-        rows = [row + [""] * (width - len(row)) for row in rows + [[]] * (height - len(rows))]
-        for row, column in sheet.uncomputed:
-            rows[row][column] = UNCOMPUTED
+def _cells(sheet: Sheet) -> dict[int, list[Cell]]:
+    rows = {place: [v if type(v) is float else _cell(v) for v in row] for place, row in sheet.rows.items()}
+    faults = dict.fromkeys(sheet.errors, "") | dict.fromkeys(sheet.uncomputed, UNCOMPUTED)
+    for (place, column), text in faults.items():
+        row = rows.setdefault(place, [])
+        row += [""] * (column + 1 - len(row))
+        row[column] = text
     return rows
 
 
@@ -91,14 +101,15 @@ def _cell(value: object) -> Cell:
     return "" if value is None else label(value)
 
 
-def _unmerge(rows: list[list[Cell]], first: Place, last: Place) -> bool:
+def _unmerge(rows: dict[int, list[Cell]], first: Place, last: Place) -> bool:
     """Copy a merged cell down, and across only beside numbers: a title must not become a row of names."""
     (top, left), (bottom, right) = first, last
-    if top >= len(rows) or left >= len(rows[top]) or (value := rows[top][left]) == "":
+    if left >= len(rows.get(top, ())) or (value := rows[top][left]) == "":
         return False
     is_beside_numbers = float in map(type, rows[top][:left] + rows[top][right + 1 :])
     end = min(right + 1, len(rows[top])) if is_beside_numbers else left + 1
-    covered = [row for row in rows[top : bottom + 1] if row.count("") < len(row)]
+    covered = [rows[p] for p in range(top, bottom + 1) if p in rows and rows[p].count("") < len(rows[p])]
     for row in covered:
+        row += [""] * (end - len(row))
         row[left:end] = [value] * (end - left)
     return len(covered) * (end - left) > 1

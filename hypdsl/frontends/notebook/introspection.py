@@ -88,7 +88,9 @@ def _reading(line: str) -> str:
     """The options that change the names of a file's columns."""
     words = {word.text for word in arguments.split(line)}
     values = [
-        f'--{name} "{value}"' for name in ("sheet", "header", "encoding") if (value := _value(line, name))
+        f'--{name} "{value}"'
+        for name in ("sheet", "header", "skip", "encoding")
+        if (value := _value(line, name))
     ]
     return " ".join(values + sorted(words & {"--stack", "--transpose"}))
 

@@ -81,7 +81,8 @@ class HypdslMagics(Magics):
         Options::
 
           --data X                   a variable, a file or a bundled data set (default: the variables)
-          --sheet NAME --header N --encoding E --decimal D --missing M,M --stack --transpose --join X
+          --sheet NAME --header N --skip N,N --encoding E --decimal D --missing M,M
+          --stack --transpose --join X
                                      how to read a file; see hypdsl.read_table
           --subject C --within C,C   repeated measures in long form
           --aggregate A              the mean or median of several trials in a cell
@@ -146,7 +147,8 @@ class HypdslMagics(Magics):
         The terms after | are covariates. Options::
 
           --data X                   a variable, a file or a bundled data set (default: the variables)
-          --sheet NAME --header N --encoding E --decimal D --missing M,M --stack --transpose --join X
+          --sheet NAME --header N --skip N,N --encoding E --decimal D --missing M,M
+          --stack --transpose --join X
                                      how to read a file; see hypdsl.read_table
           --weights W                variance, ss, cs, pc, or a variable with an array or a function
           --scores Q                 the number of pc scores (1)

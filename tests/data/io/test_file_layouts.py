@@ -66,7 +66,7 @@ def test_headers(read, content, names, note):
 
 
 def test_a_file_without_names_gets_a_note(read):
-    assert "looks like the rows below it. If they are in another line, set header=" in read(DAYS)[1]
+    assert "looks like the rows below it. If the names are in another line, set header=" in read(DAYS)[1]
 
 
 def test_the_header_can_be_named(read):
@@ -128,7 +128,7 @@ def test_summary_rows_are_no_subjects(read, row, summary, end):
         ("g,y\na,1\na,3\nb,2\nb,7\nc,5\nc,4\n", 6, ""),
         ("g,y\npoor,1\ngood,3\naverage,2\naverage,5\npoor,2\ngood,4\naverage,1\n", 7, ""),
         ("g,y\na,1\na,3\na,2\nb,4\nb,6\nb,8\nc,4\n", 7, ""),
-        ("g,y\ny,1\ny,3\ny,8\ny,9\nn,4\nn,6\nn,8\nAvg,5.57\nn,5\n", 8, "Skipped means"),
+        ("g,y\ny,1\ny,3\ny,8\ny,9\nn,4\nn,6\nn,8\nAvg,5.57\nn,5\n", 8, "line 9 (Avg 5.57)"),
         ("y\n" + "".join(f"{y}\n" for y in [*VALUES, 6.2125]), 13, "Kept as data"),
         (blocks("{name},{g},{y}", "Keskiarvo,{g},{mean:.1f}"), 15, "Kept as data"),
         ("id,g,y\nm1,a,2.5\nm2,a,3.1\nm3,a,4.3\nwt,a,3.3\nm5,b,5.2\nm6,b,6.4\nm7,b,7.7\n", 7, "Kept as data"),

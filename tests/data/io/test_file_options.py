@@ -51,7 +51,12 @@ def test_options(saved, content, options, expected):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"header": 0}, "counting from 1"),
+        ({"header": -1}, "counting from 1"),
+        ({"skip": 3}, "a list of the lines"),
+        ({"skip": [0]}, "counting from 1"),
+        ({"skip": [9]}, "ends with line 3"),
+        ({"skip": range(1, 4)}, "every line"),
+        ({"skip": [1], "header": 1}, "empty or skipped"),
         ({"header": True}, "counting from 1"),
         ({"sheet": 0}, "number from 1"),
         ({"sheet": "Data"}, "a text file, to which sheet cannot apply"),

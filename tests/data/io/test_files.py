@@ -238,12 +238,37 @@ def test_value_labels_are_levels_and_declared_codes_are_missing(tmp_path):
     assert "Only some values of y have labels" in sample.notes[0]
 
 
-def test_codes_that_are_the_same_number_get_a_note(tmp_path):
-    path = tmp_path / "codes.csv"
-    path.write_text(
-        "code,y\n" + "".join(f"{code},{y}\n" for code in ("1.1", "1.2", "1.10") for y in (3, 4, 6))
-    )
-    assert read_table(path).attrs["notes"] == ["Read 1.1 and 1.10 as one number, not as two codes, in code."]
+@pytest.mark.parametrize(
+    ("spellings", "values", "note"),
+    [
+        ("1.1 1.2 1.10", ["1.1", "1.2", "1.10"], "Kept 1.1 and 1.10 apart"),
+        ("1E2 1E3 10E1", ["1E2", "1E3", "10E1"], "Kept 1E2 and 10E1 apart"),
+        ("0.5 1 0.50", [0.5, 1, 0.5], "Read 0.5 and 0.50 as one number"),
+        ("1.234 87 2.000", [1.234, 87, 2], "may separate thousands"),
+    ],
+)
+def test_codes_that_are_the_same_number_stay_apart(saved, spellings, values, note):
+    path = saved("code,y\n" + "".join(f"{code},{y}\n" for y in (3, 4, 6) for code in spellings.split()))
+    frame = read_table(path)
+    assert frame["code"].tolist() == values * 3
+    assert note in notes_of(frame)
+    assert read_table(path, decimal=".")["code"].tolist() == list(map(float, values)) * 3
+
+
+@pytest.mark.parametrize("write", [pyreadstat.write_sav, pyreadstat.write_xport])
+def test_durations_do_not_wrap_at_a_day(tmp_path, write):
+    path = str(tmp_path / ("a.sav" if write is pyreadstat.write_sav else "a.xpt"))
+    frame = pd.DataFrame({"t": [0, 86400.0, 90000, None], "clock": [0, 60.0, 3600, 7200]})
+    write(frame, path, variable_format={"t": "TIME8", "clock": "TIME8"})
+    read = read_table(path)
+    assert read["t"].dt.total_seconds().tolist()[:3] == [0, 86400, 90000]
+    assert list(map(str, read["clock"])) == ["00:00:00", "00:01:00", "01:00:00", "02:00:00"]
+
+
+def test_a_stata_item_with_a_missing_value_keeps_its_codes(tmp_path):
+    frame = pd.DataFrame({"q": pd.array([1, 5, None, 2], dtype="Int8")})
+    frame.to_stata(tmp_path / "a.dta", value_labels={"q": {1: "low", 2: "mid", 5: "high"}})
+    assert prepare("q ~ 1", tmp_path / "a.dta").responses[:, 0].tolist() == [1, 5, 2]
 
 
 def test_a_labelled_item_counts_by_its_codes_even_if_compressed(tmp_path, saved):

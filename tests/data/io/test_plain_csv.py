@@ -103,7 +103,7 @@ def test_both_paths_agree(tmp_path_factory, text, options, sampled, wide):
     path.write_bytes(text.encode())
     # With small limits, a few rows stand for a long or a wide file.
     with (
-        mock.patch("hypdsl.data.io.header_detection._SAMPLED_ROWS", sampled),
+        mock.patch("hypdsl.data.io.header._SAMPLED_ROWS", sampled),
         mock.patch.multiple(plain_csv, _WIDE=wide, _CHUNK=17),
     ):
         (fast, said), (careful, expected) = (outcome(Source(path, **options), limit) for limit in (0, np.inf))
