@@ -15,6 +15,7 @@ from functools import partial
 import numpy as np
 
 from hypdsl.basis.covariance import Covariance
+from hypdsl.core.link import IDENTITY, Link
 from hypdsl.core.numerics import Array
 from hypdsl.core.parameters import Parameter
 from hypdsl.core.space import Space
@@ -81,6 +82,8 @@ class Fit:
     covariances
         By the name of the method that each stands for, such as "kenward-roger". The first is the default.
         One with fixed degrees of freedom is called "exact", or "asymptotic" if they are infinite.
+    link
+        The scale of θ: a link, or a transform of the response.
     scales : columns of θ
         The rough size of each column's errors.
     exponent
@@ -98,6 +101,7 @@ class Fit:
     layout: Layout
     value: Value
     covariances: Mapping[str, Covariance] = field(default_factory=dict)
+    link: Link = IDENTITY
     scales: Array = field(default_factory=partial(np.ones, 1))
     exponent: int = 0
     n: int | None = None

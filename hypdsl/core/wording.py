@@ -15,6 +15,10 @@ def count(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
+def plural(noun: str) -> str:
+    return noun[:-1] + "ies" if noun.endswith("ty") else noun + "s"
+
+
 def listing(items: Collection[object], most: int = 8, joint: str = "and") -> str:
     """`a, b and c`, cut short when long."""
     words = [str(item) for item in islice(items, most)]

@@ -8,10 +8,12 @@ from typing import Any
 
 import pandas as pd
 
+from hypdsl.core.link import Link
 from hypdsl.core.numerics import Array
 from hypdsl.core.parameters import Parameter
 from hypdsl.core.space import Axis
 from hypdsl.data.formula.recipes import Recipe
+from hypdsl.data.formula.scale import scale_of
 
 Term = tuple[str, ...]  # names of factors and covariates, as written; () is the intercept
 
@@ -71,6 +73,11 @@ class ModelFrame:
     recipes: Mapping[str, Recipe] = field(default_factory=dict)
     location: Parameter = "mu"
     written: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def transform(self) -> Link:
+        """Of the responses, as in log(y)."""
+        return scale_of(self.formula)
 
     @property
     def adjusted(self) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from math import isfinite
 
 from hypdsl.core.printing import printable
 from hypdsl.display import numbers, sentences
-from hypdsl.display.excerpts import equations, is_comparison, quantity, shown_limits
+from hypdsl.display.excerpts import equations, is_comparison, leading, quantity, shown_limits
 from hypdsl.records.result import ResultRecord
 
 _SYMBOLS = {"ATS_s": "ATS"}
@@ -24,7 +24,7 @@ def sentence(result: ResultRecord) -> str:
         parts.append(
             "ηp² < .01" if share < 0.005 else "ηp² > .99" if share >= 0.995 else f"ηp² = {_bare(share, 2)}"
         )
-    return "; ".join(filter(None, [", ".join(parts), _estimate(result)]))
+    return "; ".join(filter(None, [", ".join(parts), _estimate(result), result.caveat]))
 
 
 def _statistic(value: float) -> str:
@@ -65,7 +65,7 @@ def _bare(value: float, decimals: int) -> str:
 def _estimate(result: ResultRecord) -> str:
     if equations(result) != 1 or not result.details.estimates:
         return ""
-    estimates = result.details.estimates()
+    estimates = leading(result.details.estimates())
     limits = shown_limits(result, estimates)
     if not isfinite(estimates.estimate[0]):
         return ""
@@ -74,4 +74,6 @@ def _estimate(result: ResultRecord) -> str:
     kind = limits.title.replace("interval", "CI")
     numbers_text = f"{estimate}, {kind} [{lower}, {upper}]".replace("inf", "∞").replace("-", "−")
     name = re.sub(r"^-|(?<= )-(?= )", "−", quantity(result, estimates))
+    if estimates.function:
+        name = f"{estimates.title} for {name}"
     return f"{printable(name)} = {numbers_text}"

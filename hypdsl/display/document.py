@@ -38,6 +38,11 @@ class View:
     source: tuple[str, str] | None = None  # a sentence, and the cell text that gives this view
 
 
+def capitalized(text: str) -> str:
+    """`str.capitalize` would lower the rest, which may name a column."""
+    return text[:1].upper() + text[1:]
+
+
 def clipped(text: str, most: int) -> str:
     """Cut out the middle, as long names tend to differ at their ends."""
     return text if len(text) <= most else f"{text[: most // 2]}…{text[len(text) - (most - 1) // 2 :]}"

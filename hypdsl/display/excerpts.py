@@ -10,7 +10,7 @@ import numpy as np
 from hypdsl.algebra.hypothesis import LinearHypothesis
 from hypdsl.core.numerics import Array, magnitude
 from hypdsl.language.hypotheses.labelled import Member
-from hypdsl.records.details import Estimates, Scores
+from hypdsl.records.details import Estimates, Scores, transformed_limits
 from hypdsl.records.result import ResultRecord
 
 
@@ -45,6 +45,22 @@ def shown_limits(result: ResultRecord, estimates: Estimates) -> Limits:
     return Limits(*estimates.limits(result.critical), result.confidence, True)
 
 
+def leading(estimates: Estimates) -> Estimates:
+    """The ratios if every row that can be estimated has one, since they are what a reader looks for."""
+    ratios = estimates.ratios
+    return (
+        ratios if ratios and np.array_equal(*np.isnan([ratios.estimate, estimates.estimate])) else estimates
+    )
+
+
+def null_values(result: ResultRecord, estimates: Estimates) -> tuple[Array, Array]:
+    """On the `leading` scale: the two margins of each row, or its null value twice."""
+    margin = 0.0 if isinstance(result.hypothesis, str) else result.hypothesis.region.margin or 0.0
+    ends = estimates.null - margin, estimates.null + margin
+    function = leading(estimates).function
+    return transformed_limits(function, *ends) if function else ends
+
+
 def member_of(result: ResultRecord) -> Member | None:
     return None if isinstance(result.hypothesis, str) else result.hypothesis.member
 
@@ -61,7 +77,8 @@ def quantity(result: ResultRecord, estimates: Estimates, row: int = 0) -> str:
     if member is None or not is_comparison(result):
         return estimates.name(row)
     title, colon, _ = result.label.partition(": ")
-    return f"{title}: {member.difference}" if colon and colon not in member.difference else member.difference
+    compared = member.difference.replace(" − ", " / ", 1) if estimates.function else member.difference
+    return f"{title}: {compared}" if colon and colon not in compared else compared
 
 
 def is_written_out(result: ResultRecord) -> bool:

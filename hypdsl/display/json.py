@@ -50,7 +50,9 @@ def _result(result: ResultRecord) -> dict[str, Any]:
     if details.estimates:
         estimates = frames.of_all_estimates([result]).drop(columns="label")
         if result.critical is None:
-            estimates = estimates.drop(columns=["lower_adjusted", "upper_adjusted"])
+            estimates = estimates.drop(
+                columns=[name for name in estimates.columns if name.endswith("_adjusted")]
+            )
         record |= {"confidence": result.confidence, "estimates": rows_of(estimates, "equation")}
     if details.effect_sizes:
         with suppress(InferenceError):  # without a residual SD, there are none

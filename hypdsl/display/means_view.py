@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from hypdsl.core.wording import count, listing
+from hypdsl.core.wording import count, listing, plural
 from hypdsl.display import json, latex, numbers, plots, sentences, tables
 from hypdsl.display.document import Table, View, clipped
 from hypdsl.records.means_table import MeansRecord
@@ -54,8 +54,8 @@ def as_json(means: MeansRecord) -> str:
 
 
 def heading(means: MeansRecord) -> str:
-    plural = f"{means.noun.capitalize()}s"
-    return plural if means.response in ("", means.noun) else f"{plural} of {means.response}"
+    nouns = plural(means.leading_noun).capitalize()
+    return nouns if means.measured in ("", means.noun) else f"{nouns} of {means.measured}"
 
 
 def standing(means: MeansRecord) -> list[str]:
@@ -75,27 +75,18 @@ def _setting(means: MeansRecord) -> list[str]:
 def table(means: MeansRecord, most: int) -> Table:
     request, rows = means.request, means.estimates
     shown = range(min(most, len(request.means)))
-    values = [(rows.estimate[i], rows.se[i], rows.lower[i], rows.upper[i]) for i in shown]
-    cells = numbers.measured(values, [row[1] for row in values], digits=3)
-    axes = (*request.by, *request.factors)
-    header = [
-        *(axis.name for axis in axes),
-        means.noun.capitalize(),
-        "SE",
-        "df",
-        tables.interval(means.confidence),
-    ]
-    body = [
-        [
-            *(clipped(level, 40) for level in (*mean.by_levels, *mean.levels)),
-            estimate,
-            se,
-            numbers.degrees([df]),
-            tables.span(lower, upper),
-        ]
-        for mean, df, (estimate, se, lower, upper) in zip(request.means, rows.df, cells, strict=False)
-    ]
-    extra, footer = {}, ""
+    axes, footer = (*request.by, *request.factors), ""
+    levels = [[clipped(level, 40) for level in (*m.by_levels, *m.levels)] for m in request.means[:most]]
+    estimate, se, lower, upper = tables.measured(shown, rows, rows.se, rows.lower, rows.upper, digits=3)
+    errors = {"SE": se, "df": [numbers.degrees([df]) for df in rows.df[:most]]}
+    interval = tables.interval(means.confidence)
+    extra: dict[str, Sequence[str]]
+    if back := means.responses:
+        first, lower, upper = tables.measured(shown, back, back.lower, back.upper, digits=3)
+        extra = {back.title.capitalize(): first, interval: list(map(tables.span, lower, upper))}
+        extra |= {f"On the {means.link.name} scale": estimate, **errors}
+    else:
+        extra = {means.noun.capitalize(): estimate, **errors, interval: list(map(tables.span, lower, upper))}
     if means.sizes is not None:
         extra["n"] = [f"{size:,}" for size in means.sizes]
     if any(means.letters):
@@ -105,5 +96,5 @@ def table(means: MeansRecord, most: int) -> Table:
             f"Means{within} share a letter unless {means.letters_by} tells them apart at "
             f"{1 - means.confidence:.6g}. A shared letter does not show that they are equal."
         )
-    body = [[*row, *(column[i] for column in extra.values())] for i, row in enumerate(body)]
-    return Table("", [*header, *extra], body, len(axes), footer)
+    body = [[*row, *(column[i] for column in extra.values())] for i, row in enumerate(levels)]
+    return Table("", [*(axis.name for axis in axes), *extra], body, len(axes), footer)

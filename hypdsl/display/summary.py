@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from hypdsl.display import classical, numbers, sentences, tables
-from hypdsl.display.document import Table, clipped, clipped_sum
-from hypdsl.display.excerpts import equations, is_comparison, name_of, quantity, shown_limits
+from hypdsl.display.document import Table, capitalized, clipped, clipped_sum
+from hypdsl.display.excerpts import equations, is_comparison, leading, name_of, quantity, shown_limits
 from hypdsl.display.tables import NAME
 from hypdsl.records.details import AnovaRow
 from hypdsl.records.result import ResultRecord
@@ -54,20 +54,21 @@ def _naming(result: ResultRecord, terms: bool) -> dict[str, str]:
 
 def _single_estimates(results: Sequence[ResultRecord], title: str) -> list[dict[str, str]]:
     """The estimate of each hypothesis that is a single equation, after what it estimates."""
-    rows = {r: r.details.estimates() for r in results if equations(r) == 1 and r.details.estimates}
+    linear = {r: r.details.estimates() for r in results if equations(r) == 1 and r.details.estimates}
+    has_nulls = any(row.null[0] or sentences.margin(result) for result, row in linear.items())
+    rows = {result: leading(row) for result, row in linear.items()}
     limits = {result: shown_limits(result, row) for result, row in rows.items()}
     values = [(row.estimate[0], limits[r].lower[0], limits[r].upper[0]) for r, row in rows.items()]
     cells = numbers.measured(values, [row.se[0] for row in rows.values()], digits=3)
-    has_nulls = any(row.null[0] or sentences.margin(result) for result, row in rows.items())
     records = {}
     for (result, row), (estimate, lower, upper) in zip(rows.items(), cells, strict=True):
         records[result] = {
             title: clipped_sum(quantity(result, row), NAME),
-            "Estimate": estimate,
+            capitalized(row.title): estimate,
             limits[result].title: tables.span(lower, upper),
         }
         if has_nulls:
-            records[result][tables.null_title(result)] = tables.null_of(result, row, 0)
+            records[result][tables.null_title(result)] = tables.null_of(result, linear[result], 0)
     return [records.get(result, {}) for result in results]
 
 

@@ -8,12 +8,12 @@ from math import isnan
 import numpy as np
 
 from hypdsl.algebra.hypothesis import LinearHypothesis
-from hypdsl.core.numerics import magnitude, without_noise
+from hypdsl.core.numerics import Array, magnitude, without_noise
 from hypdsl.core.space import levels_at
-from hypdsl.core.wording import count
+from hypdsl.core.wording import count, plural
 from hypdsl.display import numbers, sentences
-from hypdsl.display.document import Table, clipped, clipped_sum
-from hypdsl.display.excerpts import first_rows, quantity, shown_limits
+from hypdsl.display.document import Table, capitalized, clipped, clipped_sum
+from hypdsl.display.excerpts import first_rows, leading, null_values, quantity, shown_limits
 from hypdsl.language.hypotheses.labelled import labelled
 from hypdsl.language.hypotheses.printing import parameter_name, row_name
 from hypdsl.records.details import AnovaRow, CellMeans, EffectSize, Estimates
@@ -47,23 +47,26 @@ def components(sources: Sequence[AnovaRow]) -> Table:
     return Table("Orthogonal components, 1 DF each", ("Equation", "SS", "F", "p"), rows, footer=footer)
 
 
-def estimates(result: ResultRecord, rows: Estimates) -> Table:
-    size, limits = len(rows.estimate), shown_limits(result, rows)
-    values = [
-        (rows.estimate[i], rows.se[i], limits.lower[i], limits.upper[i]) for i in range(shown_rows(size))
-    ]
-    cells = [
-        (
-            clipped_sum(quantity(result, rows, i), NAME),
-            estimate,
-            se,
-            span(lower, upper),
-            null_of(result, rows, i),
-        )
-        for i, (estimate, se, lower, upper) in enumerate(numbers.measured(values, [v[1] for v in values]))
-    ]
-    header = ("Quantity", "Estimate", "SE", limits.title, null_title(result))
-    return Table("Estimates", header, cells, footer=rest(size, len(cells), "estimates"))
+def estimates(result: ResultRecord, linear: Estimates) -> Table:
+    rows, shown = leading(linear), range(shown_rows(len(linear.estimate)))
+    limits = shown_limits(result, rows)
+    estimate, se = measured(shown, linear, linear.se)
+    first, lower, upper = measured(shown, rows, limits.lower, limits.upper)
+    columns = {
+        "Quantity": [clipped_sum(quantity(result, rows, i), NAME) for i in shown],
+        **({"Estimate": estimate, "SE": se} if rows is linear else {capitalized(rows.title): first}),
+        limits.title: list(map(span, lower, upper)),
+        null_title(result): [null_of(result, linear, i) for i in shown],
+        **({} if rows is linear else {"Estimate on the model's scale": estimate, "SE": se}),
+    }
+    footer = rest(len(linear.estimate), len(shown), "estimates")
+    return Table("Estimates", list(columns), list(zip(*columns.values(), strict=True)), footer=footer)
+
+
+def measured(shown: range, rows: Estimates, *others: Array, digits: int = 4) -> list[Sequence[str]]:
+    """The estimates and some other columns, to the digits that the standard errors warrant."""
+    values = [[column[i] for column in (rows.estimate, *others)] for i in shown]
+    return list(zip(*numbers.measured(values, [rows.se[i] for i in shown], digits), strict=True))
 
 
 def null_title(result: ResultRecord) -> str:
@@ -71,11 +74,12 @@ def null_title(result: ResultRecord) -> str:
 
 
 def null_of(result: ResultRecord, rows: Estimates, row: int) -> str:
-    value, margin = rows.null[row], sentences.margin(result)
+    (low, high), margin = (ends[row] + 0.0 for ends in null_values(result, rows)), sentences.margin(result)
+    is_typed = leading(rows) is rows
     if margin is None:
-        return f"{value + 0.0:.15g}"
-    digits = 15 if abs(value) > 100 * margin else 6
-    return f"{value - margin:.{digits}g}, {value + margin:.{digits}g}"
+        return f"{low:.{15 if is_typed else 4}g}"
+    digits = 15 if abs(rows.null[row]) > 100 * margin else 6 if is_typed else 4
+    return f"{low:.{digits}g}, {high:.{digits}g}"
 
 
 def effect_sizes(sizes: Sequence[EffectSize], confidence: float) -> Table:
@@ -99,7 +103,7 @@ def means(cells: CellMeans, confidence: float) -> Table:
     ]
     header = (*(axis.name for axis in axes), cells.noun.capitalize(), interval(confidence))
     footer = " · ".join(filter(None, [rest(size, len(rows)), *sentences.at_means(cells.standing)]))
-    return Table(f"{cells.noun.capitalize()}s", header, rows, len(axes), footer)
+    return Table(capitalized(plural(cells.noun)), header, rows, len(axes), footer)
 
 
 def fits(hypothesis: LinearHypothesis) -> bool:

@@ -17,7 +17,7 @@ from hypdsl.inference.contrasts.contrast import KroneckerContrast
 from hypdsl.inference.outcome import Outcome
 from hypdsl.inference.problem import TestProblem
 from hypdsl.inference.ranges import moved
-from hypdsl.records.details import CellMeans, Covariances, ResultDetails
+from hypdsl.records.details import CellMeans, Covariances, ResultDetails, transformed_limits
 
 _PLOTTED_CELLS = 400
 _PLOTTED_GROUPS = 6
@@ -57,9 +57,12 @@ def _means(fit: Fit, name: str, errors: str, confidence: float) -> CellMeans:
     if has_influence(fit) and fit.observations is not None:
         data, cell = fit.observations, fit.groups.spread(fit.groups.cells)
     standing = space.covariates.standing if space.covariates else {}
-    return CellMeans(
-        name, space.between, space.inner, value, lower, upper, mean_noun(space), standing, data, cell
-    )
+    noun = mean_noun(space)
+    if inverse := fit.link.inverse:
+        value, (lower, upper) = inverse(value), transformed_limits(inverse, lower, upper)
+        data = None if data is None else inverse(data)
+        name, noun = fit.link.of or name, noun.replace("mean", fit.link.mean)
+    return CellMeans(name, space.between, space.inner, value, lower, upper, noun, standing, data, cell)
 
 
 def mean_noun(space: Space) -> str:

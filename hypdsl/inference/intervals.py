@@ -19,6 +19,7 @@ from hypdsl.inference.contrasts.contrast import (
 )
 from hypdsl.inference.contrasts.estimability import unknown
 from hypdsl.inference.contrasts.influence import reduced_residuals, reduced_sizes
+from hypdsl.inference.link_scale import with_ratios
 from hypdsl.inference.outcome import Reach
 from hypdsl.inference.ranges import moved, row_ranges
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
@@ -48,7 +49,8 @@ def estimates(
     bounds = row_ranges(fit, hypothesis.blocks)
     limits = partial(reached, value, df, *bounds, reach) if reach else partial(_limits, value, se, *bounds)
     lower, upper = limits(critical_t(df, confidence))
-    return Estimates(hypothesis.row_name, value, se, df, lower, upper, np.array(hypothesis.y), limits)
+    rows = Estimates(hypothesis.row_name, value, se, df, lower, upper, np.array(hypothesis.y), limits)
+    return with_ratios(rows, fit, hypothesis.blocks)
 
 
 def _limits(

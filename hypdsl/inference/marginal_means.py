@@ -69,6 +69,7 @@ def run_means(model: Basis, request: MeansRequest, settings: Settings) -> MeansR
         noun=mean_noun(fit.space),
         n=fit.n,
         estimates=estimates,
+        link=fit.link,
         sizes=None if fit.cell_sizes is None else np.array([fit.subjects_in(m.cells) for m in means]),
         letters=[lettered.get(mean, "") for mean in means],
         letters_by="Games and Howell's test" if procedure.method == "welch" else "Tukey's test",

@@ -12,6 +12,7 @@ from hypdsl.inference import equivalence, fieller
 from hypdsl.inference.cautions import cautions
 from hypdsl.inference.defaults import select
 from hypdsl.inference.details import details_of
+from hypdsl.inference.link_scale import with_scale_caution
 from hypdsl.inference.outcome import Outcome
 from hypdsl.inference.problem import TestProblem, problem_of
 from hypdsl.inference.registry import Procedure
@@ -50,6 +51,7 @@ def _result(problem: TestProblem[Fit], procedure: Procedure, settings: Settings)
     if hypothesis.region.margin is not None:
         confidence = equivalence.interval_confidence(confidence)
         outcome = outcome.plus(equivalence.interval_note(confidence))
+    outcome = with_scale_caution(outcome, problem.fit, hypothesis)
     if hypothesis.ratio:
         outcome = fieller.with_ratio(problem, outcome, statistic.errors, confidence)
     if hypothesis.parameter == "p":

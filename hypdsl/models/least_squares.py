@@ -55,6 +55,7 @@ def least_squares(design: Design) -> SubjectFit:
         has_data=True,
         space=space,
         layout=layout,
+        link=design.frame.transform,
         subjects=subjects,
         value=Value(fine, coarse, per_response, float(common)),
         residuals=partial(columns_of, residuals),

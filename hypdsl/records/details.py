@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from hypdsl.basis.basis import Residuals, Supplement
@@ -27,6 +29,10 @@ class Estimates:
         y.
     limits
         From a critical value of t to the lower and upper limits, on the same scale as `lower` and `upper`.
+    title, function
+        What the entries are, as a column's heading says it; and what gave them, if they are `transformed`.
+    ratios
+        On a log or logit scale, the same rows as ratios. Those that are no comparison or slope are NaN.
     """
 
     name: Callable[[int], str]
@@ -37,6 +43,36 @@ class Estimates:
     upper: Array
     null: Array
     limits: Callable[[float], tuple[Array, Array]]
+    title: str = "estimate"
+    function: Callable[[Array], Array] | None = None
+    ratios: Estimates | None = None
+
+    def transformed(self, function: Callable[[Array], Array], title: str) -> Estimates:
+        """On another scale, by a monotone function. Half the change over ± 1 SE stands for the error."""
+        with np.errstate(invalid="ignore"):
+            se = np.abs(function(self.estimate + self.se) - function(self.estimate - self.se)) / 2
+        return Estimates(
+            self.name,
+            function(self.estimate),
+            np.where(np.isinf(se), np.nan, se),
+            self.df,
+            *transformed_limits(function, self.lower, self.upper),
+            function(self.null),
+            partial(_limits_on_scale, function, self.limits),
+            title,
+            function,
+        )
+
+
+def transformed_limits(function: Callable[[Array], Array], lower: Array, upper: Array) -> tuple[Array, Array]:
+    ends = function(lower), function(upper)
+    return np.minimum(*ends), np.maximum(*ends)
+
+
+def _limits_on_scale(
+    function: Callable[[Array], Array], limits: Callable[[float], tuple[Array, Array]], critical: float
+) -> tuple[Array, Array]:
+    return transformed_limits(function, *limits(critical))
 
 
 class EffectSize(NamedTuple):

@@ -23,6 +23,8 @@ _OPTIONAL = (
     "seed",
     "mc_error",
 )
+_LIMITS = ["lower", "upper", "lower_adjusted", "upper_adjusted"]
+_ESTIMATES = ["estimate", "se", "df", *_LIMITS, "null", "ratio", *(f"ratio_{name}" for name in _LIMITS)]
 _REPEATED = ("generalized_eta_squared", "mauchly", "mauchly_pvalue", "greenhouse_geisser", "huynh_feldt")
 
 
@@ -69,10 +71,20 @@ def of_report(report: ReportRecord) -> pd.DataFrame:
     return frame.set_axis(pd.Index(labels, name="label"))
 
 
+def on_scale(name: str, rows: Estimates | None, critical: float | None = None) -> dict[str, Array]:
+    """The columns for estimates on a second scale, with simultaneous limits if there is a critical value."""
+    if rows is None:
+        return {}
+    columns = {name: rows.estimate, f"{name}_lower": rows.lower, f"{name}_upper": rows.upper}
+    if critical is not None:
+        columns[f"{name}_lower_adjusted"], columns[f"{name}_upper_adjusted"] = rows.limits(critical)
+    return columns
+
+
 def of_estimates(estimates: Estimates) -> pd.DataFrame:
     columns = {key: getattr(estimates, key) for key in ("estimate", "se", "lower", "upper", "null")}
     names = [estimates.name(row) for row in range(len(estimates.estimate))]
-    return pd.DataFrame(columns, index=pd.Index(names, name="equation"))
+    return pd.DataFrame(columns | on_scale("ratio", estimates.ratios), index=pd.Index(names, name="equation"))
 
 
 def of_all_estimates(results: Sequence[ResultRecord]) -> pd.DataFrame:
@@ -82,13 +94,16 @@ def of_all_estimates(results: Sequence[ResultRecord]) -> pd.DataFrame:
     for result in results:
         assert result.details.estimates
         rows = result.details.estimates()
-        adjusted = (np.nan, np.nan) if result.critical is None else rows.limits(result.critical)
-        values = (rows.estimate, rows.se, rows.df, rows.lower, rows.upper, *adjusted, rows.null)
-        parts.append(np.column_stack(np.broadcast_arrays(*values)))
+        columns = {key: getattr(rows, key) for key in ("estimate", "se", "df", "lower", "upper", "null")}
+        if result.critical is not None:
+            columns["lower_adjusted"], columns["upper_adjusted"] = rows.limits(result.critical)
+        columns |= on_scale("ratio", rows.ratios, result.critical)
+        parts.append(np.column_stack(np.broadcast_arrays(*(columns.get(key, np.nan) for key in _ESTIMATES))))
         names += map(rows.name, range(len(rows.estimate)))
         labels += [result.label] * len(rows.estimate)
-    columns = ["estimate", "se", "df", "lower", "upper", "lower_adjusted", "upper_adjusted", "null"]
-    return pd.DataFrame(np.vstack(parts), pd.Index(names, name="equation"), columns).assign(label=labels)
+    frame = pd.DataFrame(np.vstack(parts), pd.Index(names, name="equation"), _ESTIMATES)
+    frame.insert(_ESTIMATES.index("ratio"), "label", labels)
+    return frame if frame["ratio"].notna().any() else frame.loc[:, :"label"]
 
 
 def _single_estimate(result: ResultRecord) -> dict[str, Any]:
@@ -96,12 +111,11 @@ def _single_estimate(result: ResultRecord) -> dict[str, Any]:
     if isinstance(result.hypothesis, str) or result.hypothesis.rows > 1 or not result.details.estimates:
         return {}
     estimates = result.details.estimates()
-    fields: dict[str, Any] = {"quantity": estimates.name(0)}
-    fields |= {key: getattr(estimates, key)[0] for key in ("estimate", "se", "lower", "upper")}
+    columns = {key: getattr(estimates, key) for key in ("estimate", "se", "lower", "upper")}
     if result.critical is not None:
-        lower, upper = estimates.limits(result.critical)
-        fields |= {"lower_adjusted": lower[0], "upper_adjusted": upper[0]}
-    return fields
+        columns["lower_adjusted"], columns["upper_adjusted"] = estimates.limits(result.critical)
+    columns |= on_scale("ratio", estimates.ratios, result.critical)
+    return {"quantity": estimates.name(0)} | {key: column[0] for key, column in columns.items()}
 
 
 def of_effect_sizes(sizes: Sequence[EffectSize]) -> pd.DataFrame:

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from hypdsl.core.link import Link
 from hypdsl.core.numerics import Array
 from hypdsl.language.phrases.means_request import MeansRequest
 from hypdsl.records.details import Estimates
+from hypdsl.records.frames import on_scale
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -22,6 +24,8 @@ class MeansRecord:
         The formula, and the name of what was measured.
     noun
         "mean", "adjusted mean" or "relative effect".
+    link
+        The scale of the estimates.
     sizes
         The subjects behind each mean, if they are known.
     letters, letters_by
@@ -36,12 +40,29 @@ class MeansRecord:
     noun: str
     n: int | None
     estimates: Estimates
+    link: Link
     sizes: Array | None
     letters: Sequence[str]
     letters_by: str
     errors: str
     confidence: float
     notes: tuple[str, ...]
+
+    @property
+    def responses(self) -> Estimates | None:
+        """The means on the scale of the response, if they are on another."""
+        inverse = self.link.inverse
+        return inverse and self.estimates.transformed(inverse, self.leading_noun)
+
+    @property
+    def leading_noun(self) -> str:
+        """What is shown first: "geometric mean" for a model of log(y)."""
+        return self.noun.replace("mean", self.link.mean) if self.link.inverse else self.noun
+
+    @property
+    def measured(self) -> str:
+        """What that is a mean of: y for a model of log(y)."""
+        return self.link.of or self.response
 
     def to_frame(self) -> pd.DataFrame:
         rows, request = self.estimates, self.request
@@ -60,4 +81,5 @@ class MeansRecord:
             "upper": rows.upper,
         }
         sizes = float("nan") if self.sizes is None else self.sizes
-        return pd.DataFrame(columns, index).assign(n=sizes, letters=list(self.letters))
+        frame = pd.DataFrame(columns, index).assign(n=sizes, letters=list(self.letters))
+        return frame.assign(**on_scale("response", self.responses))

@@ -20,6 +20,8 @@ class ResultRecord:
         For an LSD test, a sentence.
     model, setting
         The formula, or what stands in for one; and how it was fitted, if that needs saying.
+    caveat
+        What its sentence must add, lest the result be taken for another.
     symbol
         Of `statistic`: "F", "ATS_s", "Wilks' Λ".
     adjust
@@ -51,6 +53,7 @@ class ResultRecord:
     symbol: str
     details: ResultDetails
     setting: str = ""
+    caveat: str = ""
     p_adjusted: float | None = None
     adjust: str = "none"
     family_size: int = 1

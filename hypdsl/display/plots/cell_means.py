@@ -9,6 +9,7 @@ import numpy as np
 
 from hypdsl.core.ordering import level_values
 from hypdsl.core.space import Axis, cell_name, levels_at
+from hypdsl.core.wording import plural
 from hypdsl.display.plots import canvas as c
 from hypdsl.display.tables import interval
 from hypdsl.records.details import CellMeans
@@ -118,7 +119,7 @@ def drawing_order(axis: Axis, is_time: bool) -> list[int]:
 def _details(result: ResultRecord) -> tuple[CellMeans, str]:
     assert result.details.means
     table = result.details.means()
-    return table, f"{table.noun.capitalize()}s with {interval(result.confidence)}s"
+    return table, f"{plural(table.noun).capitalize()} with {interval(result.confidence)}s"
 
 
 def _names(axes: Sequence[Axis]) -> str:

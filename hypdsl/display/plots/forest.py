@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from hypdsl.display import sentences
-from hypdsl.display.excerpts import equations, quantity, shown_limits
+from hypdsl.display.document import capitalized
+from hypdsl.display.excerpts import equations, leading, null_values, quantity, shown_limits
 from hypdsl.display.plots import canvas as c
 from hypdsl.records.result import ResultRecord
 
@@ -21,25 +22,31 @@ def forest(results: Sequence[ResultRecord]) -> c.Canvas:
     results = [result for result in results if equations(result) == 1] or results
     names: list[list[str]] = []
     rows, titles = [], []
-    for result in results:
-        if result.details.estimates and len(names) < _ROWS:
-            estimates = result.details.estimates()
-            limits, margin = shown_limits(result, estimates), sentences.margin(result) or 0.0
-            titles.append(f"{limits.title}s")
-            for i in range(min(len(estimates.estimate), _ROWS - len(names))):
-                names.append(_lines(quantity(result, estimates, i)))
-                rows.append(
-                    (estimates.estimate[i], limits.lower[i], limits.upper[i], estimates.null[i], margin)
-                )
-    estimate, lower, upper, null, margins = np.array(rows).T
+    linear = {result: result.details.estimates() for result in results[:_ROWS] if result.details.estimates}
+    scales = {leading(estimates).title for estimates in linear.values()}
+    as_ratios = len(scales) == 1 and scales != {"estimate"}
+    for result, estimates in linear.items():
+        estimates = estimates if as_ratios else replace(estimates, ratios=None)  # one axis has one scale
+        shown = leading(estimates)
+        limits, nulls = shown_limits(result, shown), null_values(result, estimates)
+        titles.append(f"{limits.title}s")
+        for i in range(min(len(shown.estimate), _ROWS - len(names))):
+            names.append(_lines(quantity(result, shown, i)))
+            rows.append((shown.estimate[i], limits.lower[i], limits.upper[i], nulls[0][i], nulls[1][i]))
+    estimate, lower, upper, low_null, high_null = np.array(rows).T
+    has_margins = (low_null < high_null).any()
     longest = max(len(line) for name in names for line in name)
     height = 0.8 + (0.05 + 0.13 * max(map(len, names))) * len(names)
-    figure, (axes,) = c.canvas(width=c.WIDTH + 0.045 * max(0, longest - 20), height=max(1.5, height))
+    figure, (axes,) = c.canvas(
+        width=c.WIDTH + 0.045 * max(0, longest - 20), height=max(1.5, height) + 0.2 * as_ratios
+    )
     y = np.arange(len(names))
-    axes.vlines(null - margins, y - 0.5, y + 0.5, colors=c.COLOURS[1], linewidth=1.2)
-    if margins.any():
-        axes.vlines(null + margins, y - 0.5, y + 0.5, colors=c.COLOURS[1], linewidth=1.2)
-        axes.barh(y, 2 * margins, 1, null - margins, color=c.COLOURS[1], alpha=0.12)
+    if as_ratios:
+        axes.set(xscale="log", xlabel=c.legible(capitalized(scales.pop()), 70))
+    axes.vlines(low_null, y - 0.5, y + 0.5, colors=c.COLOURS[1], linewidth=1.2)
+    if has_margins:
+        axes.vlines(high_null, y - 0.5, y + 0.5, colors=c.COLOURS[1], linewidth=1.2)
+        axes.barh(y, high_null - low_null, 1, low_null, color=c.COLOURS[1], alpha=0.12)
         axes.use_sticky_edges = False
     axes.hlines(y, lower, upper, colors=c.COLOURS[0], linewidth=1.6)
     axes.plot(estimate, y, "o", color=c.COLOURS[0], markersize=4.5)
@@ -49,12 +56,25 @@ def forest(results: Sequence[ResultRecord]) -> c.Canvas:
         axes.hlines(place, start, end, colors=c.COLOURS[0], linewidth=1.6)
     axes.set_yticks(y, ["\n".join(name) for name in names])
     axes.set(xlim=(left, right), ylim=(len(names) - 0.5, -0.5))
-    axes.locator_params(axis="x", nbins=5)
-    against = "the margins" if margins.any() else "the null"
+    if as_ratios:
+        axes.set_xticks(ticks := _ratio_ticks(left, right), [f"{tick:g}" for tick in ticks])
+        axes.minorticks_off()
+    else:
+        axes.locator_params(axis="x", nbins=5)
+    against = "the margins" if has_margins else "the null"
     kind = titles[0] if len(set(titles)) == 1 else "intervals as in the table"
     title = f"Estimates with {kind}, and {against}"
     figure.suptitle(c.caption(title, c.first_of(len(names), sum(map(equations, results)), "rows")), wrap=True)
     return figure
+
+
+def _ratio_ticks(left: float, right: float) -> list[float]:
+    """Round ratios: evenly spaced in a narrow range, 1, 2 and 5 in a wider one, and else powers of ten."""
+    from matplotlib.ticker import LogLocator, MaxNLocator
+
+    steps = (1, 2, 5) if right < 300 * left else (1,)
+    locator = MaxNLocator(5) if right < 6 * left else LogLocator(subs=steps, numticks=7)
+    return [tick for tick in locator.tick_values(left, right) if left <= tick <= right]
 
 
 def _lines(name: str) -> list[str]:

@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 from hypdsl.core.space import Axis
+from hypdsl.core.wording import plural
 from hypdsl.display.plots import canvas as c
 from hypdsl.display.plots.cell_means import drawing_order
 from hypdsl.display.tables import interval
@@ -17,7 +18,7 @@ _PLACES = 40
 
 def means(table: MeansRecord) -> c.Canvas:
     """The compared factors run along x, with a colour for each level of `by`. If that is time, they swap."""
-    request, rows = table.request, table.estimates
+    request, rows = table.request, table.responses or table.estimates
     across, colours = request.factors, request.by
     keys = [(mean.levels, mean.by_levels) for mean in request.means]
     within = request.means[0].hypothesis.space.within
@@ -48,12 +49,12 @@ def means(table: MeansRecord) -> c.Canvas:
         c.HEIGHT + c.name_ticks(axes.xaxis, [", ".join(each) for each in shown], width - 0.8)
     )
     axes.margins(y=0.12)
-    axes.set(xlim=(-0.6, len(shown) - 0.4), xlabel=_names(across), ylabel=c.legible(table.response))
+    axes.set(xlim=(-0.6, len(shown) - 0.4), xlabel=_names(across), ylabel=c.legible(table.measured))
     if colours:
         figure.set_figwidth(
             width + c.legend(axes, _names(colours), handles, [", ".join(each) for each in lines])
         )
-    title = f"{table.noun.capitalize()}s with {interval(table.confidence)}s"
+    title = f"{plural(table.leading_noun).capitalize()} with {interval(table.confidence)}s"
     lettering = f"letters within {_names(request.by)}" if request.by and any(table.letters) else ""
     cut = c.first_of(len(shown), len(places), "levels"), c.first_of(len(lines), len(series), "series")
     figure.suptitle(c.caption(title, lettering, *cut), wrap=True)

@@ -90,6 +90,7 @@ def _fit(observations: Observations, covariance: str, notes: list[str]) -> RemlF
         space=space,
         layout=replace(ordinary.layout, design_root=root),
         value=replace(ordinary.value, fine=ordinary.value.fine + (to_theta @ maximum.coefficients)[:, None]),
+        link=ordinary.link,
         n=len(seen),
         counts=np.bincount(design.cell, minlength=design.space.cells).reshape(space.cells, -1),
         covariances={
