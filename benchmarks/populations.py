@@ -2,7 +2,6 @@
 
 import zlib
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -10,12 +9,11 @@ from scipy import special, stats
 
 import hypdsl
 from hypdsl.api.model import fitted_model
-from hypdsl.basis.basis import Basis
+from hypdsl.basis.simulation import population_of
 from hypdsl.inference.run import run_test
 from hypdsl.inference.settings import Settings
 from hypdsl.language.reading import read_one
-from hypdsl.planning.population import Population
-from hypdsl.planning.truth import population_of
+from hypdsl.models.populations.linear import LinearPopulation
 
 SHAPES = ("identity", "AR(0.6)", "spiked")
 ERRORS = ("normal", "exponential")
@@ -25,8 +23,8 @@ _POWER = 0.8  # that an effect on means would have if the covariances were known
 _FACTOR = 4.5  # over √n, the variance of the factor that makes a hypothesis about V or R false
 
 
-@dataclass(frozen=True, eq=False)
-class Shaped(Population):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Shaped(LinearPopulation):
     """A population whose groups each have normal, exponential or multivariate t errors."""
 
     shapes: tuple[str, ...] = ()
@@ -41,12 +39,11 @@ class Shaped(Population):
             errors *= np.sqrt((_T_DF - 2) / rng.chisquare(_T_DF, (*shape, 1)))
         return errors
 
-    @cached_property
-    def exemplary(self) -> Basis:
+    def typical(self) -> np.ndarray:
         """Too few subjects cannot have the true covariances; those that come nearest all have one length."""
         if min(self.sizes) > self.means.shape[1] + 1 or self.about_means:
-            return super().exemplary
-        return self.fit(self.draw(0, 0, 1)[0])
+            return super().typical()
+        return self.draw(np.random.default_rng(0), 1)[0]
 
 
 @dataclass(frozen=True)
@@ -123,11 +120,12 @@ class Setting:
         first = np.bincount(base.member, design["group"] == "a") > 0
         shapes = np.where(first, "exponential", "normal") if self.errors == "mixed" else [self.errors] * cells
         return Shaped(
-            base.frame,
-            base.member,
-            np.outer(design["x"] * ("x" in self.terms), self._sds()),
-            [root * (self.first_sd if is_first and groups > 1 else 1) for is_first in first],
-            base.sizes,
+            frame=base.frame,
+            member=base.member,
+            estimator=base.estimator,
+            means=np.outer(design["x"] * ("x" in self.terms), self._sds()),
+            roots=[root * (self.first_sd if is_first and groups > 1 else 1) for is_first in first],
+            sizes=base.sizes,
             shapes=tuple(shapes),
             about_means=self.about_means,
         )
@@ -143,7 +141,7 @@ class Setting:
         covariance = raised if direction > 0 else null @ np.linalg.solve(raised, null)
         return replace(population, roots=[np.linalg.cholesky(covariance).T, *population.roots[1:]])
 
-    def _effect(self, population: Population) -> np.ndarray:
+    def _effect(self, population: Shaped) -> np.ndarray:
         """A shift of the first group, a trend in it, or a slope: as large as gives the ATS 80% power."""
         design, text = self.design(), self.hypothesis or "mu1 = mu2"
         subjects = design["z"] if "beta" in text else 1.0 * (design["group"] == "a")

@@ -8,13 +8,12 @@ import numpy as np
 
 import hypdsl
 from benchmarks import normal_theory
-from benchmarks.populations import Setting, finos
+from benchmarks.populations import Setting, Shaped, finos
 from hypdsl.inference.lsd.weights import RULES as LSD_WEIGHTS
 from hypdsl.inference.run import run_test
 from hypdsl.inference.settings import Settings
 from hypdsl.language.reading import read_one
 from hypdsl.planning.level import rejection_rates
-from hypdsl.planning.population import Population
 from hypdsl.planning.simulation import Simulation
 
 LEVEL = 0.05
@@ -51,7 +50,7 @@ def shares(setting: Setting, tests: Sequence[str], data_sets: int, direction: in
     return by_name
 
 
-def _names(population: Population, text: str, statistic: str | None, method: str | None):
+def _names(population: Shaped, text: str, statistic: str | None, method: str | None):
     """The statistic and the method that these options give, or None if the test is refused."""
     model = population.exemplary
     settings = Settings.of(statistic=statistic, method=method, n_resamples=1)
@@ -62,16 +61,17 @@ def _names(population: Population, text: str, statistic: str | None, method: str
     return result.statistic_name, result.method
 
 
-def _classical_rejections(setting: Setting, population: Population, errors: np.ndarray, seed: int) -> float:
+def _classical_rejections(setting: Setting, population: Shaped, stack: np.ndarray, seed: int) -> float:
+    errors = stack - population.expected
     pvalues = normal_theory.pvalues(setting, [errors[:, run] for run in population.runs])
     return np.nan if pvalues is None else np.count_nonzero(pvalues <= LEVEL)
 
 
-def _lsd_rejections(setting: Setting, population: Population, errors: np.ndarray, seed: int) -> np.ndarray:
+def _lsd_rejections(setting: Setting, population: Shaped, stack: np.ndarray, seed: int) -> np.ndarray:
     design = {name: column[population.patterns] for name, column in setting.design().items()}
     rejections = np.zeros(len(_LSD))
-    for place, each in enumerate(errors):
-        data = {"Y": population.means[population.patterns] + each, **design}
+    for place, each in enumerate(stack):
+        data = {"Y": each, **design}
         test = partial(hypdsl.lsd_test, f"Y ~ {setting.terms}", data, n_resamples=_LSD_REPLICATES)
         rejections += [test(rng=seed + place, **options).pvalue <= LEVEL for options in _LSD]
     return rejections

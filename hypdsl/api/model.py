@@ -191,7 +191,7 @@ class Model:
         self,
         hypothesis: str | Hypothesis,
         *,
-        n: ArrayLike | None = None,
+        n: ArrayLike | Mapping[str, ArrayLike] | None = None,
         target: float | None = None,
         alpha: float = 0.05,
         n_simulations: int = SIMULATIONS,

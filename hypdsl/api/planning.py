@@ -19,10 +19,10 @@ from hypdsl.display import html, planning, text
 from hypdsl.inference.settings import Settings
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 from hypdsl.language.reading import Line, read
+from hypdsl.models.ranks import by_ranks
 from hypdsl.planning.level import run_level
 from hypdsl.planning.power import Request, run_power
 from hypdsl.planning.simulation import Simulation
-from hypdsl.planning.truth import by_ranks
 from hypdsl.records.planning import LevelRecord, PowerRecord
 
 if TYPE_CHECKING:

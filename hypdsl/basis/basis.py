@@ -66,6 +66,8 @@ class Basis:
         Gives the fit of each further parameter, such as `V`, when a hypothesis speaks of it.
     residuals, supplement
         Give these, if the model has them.
+    population
+        Gives a `simulation.Population`, if the model can be simulated.
     """
 
     name: str
@@ -79,6 +81,7 @@ class Basis:
     parameters: Mapping[Parameter, Callable[[], Fit]] = field(default_factory=dict)
     residuals: Callable[[], Residuals] | None = None
     supplement: Callable[[], Supplement] | None = None
+    population: Callable[[], object] | None = None
     _fits: dict[Parameter, Fit] = field(default_factory=dict, init=False)
 
     @property

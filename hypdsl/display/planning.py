@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -35,7 +34,8 @@ def as_latex(record: PowerRecord | LevelRecord) -> str:
 def as_json(record: PowerRecord | LevelRecord) -> dict[str, Any]:
     fields = {name: value for name, value in vars(record).items() if name not in ("rows", "curve", "notes")}
     if isinstance(record, LevelRecord):
-        return fields | {"tests": list(map(asdict, record.rows)), "notes": record.notes}
+        tests = record.frame().assign(is_default=[row.is_default for row in record.rows]).reset_index()
+        return fields | {"tests": tests.to_dict("records"), "notes": record.notes}
     rows = record.frame().assign(is_true=[row.is_true for row in record.rows]).reset_index()
     curve = list(map(asdict, record.curve()))
     return fields | {"hypotheses": rows.to_dict("records"), "curve": curve, "notes": record.notes}
@@ -57,17 +57,23 @@ def _picture(record: PowerRecord | LevelRecord) -> Picture:
     return Picture(drawn.png(), drawn.pixels(), description)
 
 
-def sizes_text(sizes: Sequence[int]) -> str:
-    """`29 in each group (87 in all)`."""
+def sizes_text(record: PowerRecord | LevelRecord) -> str:
+    """`29 in each group (87 in all)`, or `40 subjects and 24 items`."""
+    others = [count(size, name) for name, size in record.other_sizes.items()]
+    return " and ".join([_group_sizes(record.sizes, record.unit, bool(others)), *others])
+
+
+def _group_sizes(sizes: tuple[int, ...], unit: str, named: bool) -> str:
     if len(sizes) == 1:
-        return count(sizes[0], "subject")
+        return count(sizes[0], unit)
+    total = count(sum(sizes), unit) if named or unit != "subject" else f"{sum(sizes):,}"
     if min(sizes) == max(sizes):
         each = f"{sizes[0]:,} in each group"
     elif len(sizes) > 8:
         each = f"{min(sizes):,} to {max(sizes):,} in each group"
     else:
         each = f"groups of {listing([f'{size:,}' for size in sizes])}"
-    return f"{each} ({sum(sizes):,} in all)"
+    return f"{each} ({total} in all)"
 
 
 def _share(value: float, error: float) -> str:
@@ -84,7 +90,7 @@ def _of_power(record: PowerRecord) -> View:
     name = "least power" if several else "power"
     power = f"{name} {_share(record.power, record.mc_error)}"
     power += f" ± {record.mc_error:.2g}" if record.mc_error else ""
-    with_sizes = sizes_text(record.sizes)
+    with_sizes = sizes_text(record)
     outcome = f"{power} with {with_sizes}" if record.target is None else f"{with_sizes}: {power}"
     setting = [clipped(record.model, 160), f"α = {record.alpha:g}"]
     if record.target is not None:
@@ -142,17 +148,18 @@ def _percent(share: float) -> str:
 def _of_level(record: LevelRecord) -> View:
     first, (low, high) = record.rows[0], record.band
     name = f"{first.statistic}, {first.method}{' (the default)' if first.is_default else ''}"
+    (_, own), *others = first.shares.items()
     simulated = (
-        f"{count(record.n_simulations, 'simulated data set')} of each kind, "
+        f"{count(record.n_simulations, 'simulated data set')}{' of each kind' if others else ''}, "
         f"{record.n_resamples:,} replicates where a method resamples, seed {record.seed}"
     )
     footer = f"The nominal band: by chance, an exact test shows {_percent(low)} to {_percent(high)}."
     return View(
         f"Level of the tests of {clipped(record.hypothesis, _HEADING)}",
-        outcome=f"{name} rejects {_percent(first.normal)} of true nulls, "
-        f"and {_percent(first.skewed)} with skewed errors",
+        outcome=f"{name} rejects {_percent(own)} of true nulls"
+        + "".join(f", and {_percent(share)} with {errors} errors" for errors, share in others),
         lines=sentences.joined(
-            [clipped(record.model, 160), sizes_text(record.sizes), f"α = {record.alpha:g}"], [simulated]
+            [clipped(record.model, 160), sizes_text(record), f"α = {record.alpha:g}"], [simulated]
         ),
         tables=[replace(_level_table(record), footer=footer)],
     )
@@ -160,20 +167,20 @@ def _of_level(record: LevelRecord) -> View:
 
 def _level_table(record: LevelRecord) -> Table:
     rows = [
-        [row.statistic, row.method, _verdict(record, row), _percent(row.normal), _percent(row.skewed)]
+        [row.statistic, row.method, _verdict(record, row), *map(_percent, row.shares.values())]
         for row in record.rows
     ]
-    return Table("", ["Statistic", "Method", "Rejects", "Normal", "Skewed"], rows, words=3)
+    return Table(
+        "", ["Statistic", "Method", "Rejects", *map(str.capitalize, record.rows[0].shares)], rows, words=3
+    )
 
 
 def _verdict(record: LevelRecord, row: LevelRow) -> str:
     """A miss must be both beyond chance and large enough to matter."""
     low, high = record.band
     low, high = min(low, (1 - _TOLERATED) * record.alpha), max(high, (1 + _TOLERATED) * record.alpha)
-    if row.normal > high:
-        return "too often"
-    if row.skewed > high:
-        return "too often if skewed"
-    if row.normal < low:
-        return "too rarely"
-    return "too rarely if skewed" if row.skewed < low else ""
+    conditions = ["", *(f" if {errors}" for errors in list(row.shares)[1:])]
+    shares = list(zip(conditions, row.shares.values(), strict=True))
+    misses = [f"too often{condition}" for condition, share in shares if share > high]
+    misses += [f"too rarely{condition}" for condition, share in shares if share < low]
+    return misses[0] if misses else ""

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from math import copysign, isfinite, sqrt
+from typing import Any
 
 from hypdsl.algebra.hypothesis import Block
 from hypdsl.basis.fit import Fit
@@ -48,10 +49,7 @@ def interval_note(confidence: float) -> str:
 
 def two_one_sided(problem: TestProblem[Fit], procedure: Procedure, sampling: Sampling) -> Outcome:
     """The outcome of the test against the margin that is harder to rule out, as a t."""
-    halves = [
-        TestProblem(problem.model, problem.fit, null, problem.matrix)
-        for null in one_sided_nulls(problem.hypothesis)
-    ]
+    halves = one_sided_halves(problem)
     known = {note for half in halves for note in half.notes}  # on the rows, which the problem has noted
     outcomes = [(procedure.run(half, sampling), half) for half in halves]
     outcome, half = max(outcomes, key=lambda pair: pair[0].pvalue)
@@ -71,16 +69,18 @@ def two_one_sided(problem: TestProblem[Fit], procedure: Procedure, sampling: Sam
     )
 
 
-def one_sided_nulls(hypothesis: LabelledHypothesis) -> list[LabelledHypothesis]:
+def one_sided_halves(problem: TestProblem[Any]) -> list[TestProblem[Any]]:
     """H θ ≤ y − margin, and H θ ≥ y + margin."""
-    (block,), margin = hypothesis.blocks, hypothesis.region.margin
+    whole = problem.hypothesis
+    (block,), margin = whole.blocks, whole.region.margin
     assert margin is not None
-    return [
+    nulls = (
         LabelledHypothesis(
-            hypothesis.space,
-            hypothesis.parameter,
+            whole.space,
+            whole.parameter,
             [Block(block.operator, block.y - side * margin)],
             region=Region(side),
         )
         for side in (1, -1)
-    ]
+    )
+    return [TestProblem(problem.model, problem.fit, null, problem.matrix) for null in nulls]

@@ -8,17 +8,19 @@ method that applies, unless `defaults` has a rule.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from hypdsl.basis.influence import has_influence
+from hypdsl.core.numerics import Array
 from hypdsl.core.parameters import is_matrix
 from hypdsl.inference.contrasts.reduction import is_contrast
 from hypdsl.inference.contrasts.row_basis import Metric
 from hypdsl.inference.outcome import Outcome
 from hypdsl.inference.problem import TestProblem
 from hypdsl.inference.settings import Sampling
+from hypdsl.inference.stack import Stack
 from hypdsl.inference.statistics import (
     ats,
     covariances,
@@ -65,12 +67,16 @@ class Statistic:
 
 @dataclass(frozen=True)
 class Procedure:
-    """A statistic with one way to its p-value, and what that needs beyond the statistic's own needs."""
+    """A statistic with one way to its p-value, and what that needs beyond the statistic's own needs.
+
+    `on_stack` gives the same p-value for many data sets of least squares at once.
+    """
 
     statistic: Statistic
     method: str
     run: Callable[[TestProblem[Any], Sampling], Outcome]
     needs: tuple[Need, ...] = ()
+    on_stack: Callable[[Stack, Sampling], Array] | None = None
 
     @property
     def all_needs(self) -> tuple[Need, ...]:
@@ -151,32 +157,43 @@ def _largest_t(method: str, errors: str, *needs: Need) -> Procedure:
 
 
 PROCEDURES = (
-    Procedure(_F, "exact", f_test.by_exact),
-    Procedure(_F, "permutation", f_test.by_permutation, (_DATA,)),
+    Procedure(_F, "exact", f_test.by_exact, (), partial(repeated_f.on_stack, "exact")),
+    Procedure(_F, "permutation", f_test.by_permutation, (_DATA,), f_test.permutation_on_stack),
     *(
-        Procedure(_REPEATED_F, method, partial(repeated_f.by_method, method))
-        for method in ("greenhouse-geisser", "huynh-feldt", "exact")
+        Procedure(
+            _REPEATED_F,
+            method,
+            partial(repeated_f.by_method, method),
+            (),
+            partial(repeated_f.on_stack, method),
+        )
+        for method in repeated_f.METHODS
     ),
-    Procedure(_WELCH_F, "welch", welch.by_welch),
+    Procedure(_WELCH_F, "welch", welch.by_welch, (), welch.on_stack),
     *map(_wald_f, _WALD_METHODS),
-    Procedure(_ATS, "wild", ats.by_wild, (_DATA,)),
+    Procedure(_ATS, "wild", ats.by_wild, (_DATA,), ats.wild_on_stack),
     Procedure(_ATS, "parametric", ats.by_parametric, (_SUBJECTS,)),
     Procedure(_ATS, "asymptotic", ats.by_asymptotic),
-    Procedure(_ATS, "box", ats.by_box, (_SUBJECTS,)),
-    Procedure(_ATS, "box-chi2", ats.by_box_chi2),
+    Procedure(_ATS, "box", ats.by_box, (_SUBJECTS,), ats.box_on_stack),
+    Procedure(_ATS, "box-chi2", ats.by_box_chi2, (), ats.box_chi2_on_stack),
     Procedure(_ATS, "resample", covariances.by_resample, (_DATA, _MATRIX)),
-    Procedure(_WTS, "wild", wald.wts_by_wild, (_DATA,)),
+    Procedure(_WTS, "wild", wald.wts_by_wild, (_DATA,), wald.wts_wild_on_stack),
     Procedure(_WTS, "parametric", wald.wts_by_parametric),
     Procedure(_WTS, "permutation", wald.wts_by_permutation, (_DATA, _MEANS, _GROUPS, _CONTRAST, _NO_MARGIN)),
-    Procedure(_WTS, "asymptotic", wald.wts_by_asymptotic),
+    Procedure(_WTS, "asymptotic", wald.wts_by_asymptotic, (), wald.wts_asymptotic_on_stack),
     Procedure(_WALD_CHI2, "asymptotic", wald_test.by_chi2),
     Procedure(_MATS, "wild", wald.mats_by_wild),
     Procedure(_MATS, "parametric", wald.mats_by_parametric),
     Procedure(_HIGHDIM, "asymptotic", highdim.by_asymptotic),
-    *(Procedure(criterion, "exact", partial(manova.by_exact, criterion.name)) for criterion in _MANOVA),
-    _largest_t("exact", "pooled", _SUBJECTS, _MEANS, _ONE_RESPONSE),
-    _largest_t("welch", "separate", _SUBJECTS),
-    Procedure(Statistic("max-t", max_t.prepare, (_SUBJECTS,)), "wild", max_t.by_wild, (_DATA,)),
+    *(
+        Procedure(each, "exact", partial(manova.by_exact, each.name), (), partial(manova.on_stack, each.name))
+        for each in _MANOVA
+    ),
+    replace(_largest_t("exact", "pooled", _SUBJECTS, _MEANS, _ONE_RESPONSE), on_stack=max_t.exact_on_stack),
+    replace(_largest_t("welch", "separate", _SUBJECTS), on_stack=max_t.welch_on_stack),
+    Procedure(
+        Statistic("max-t", max_t.prepare, (_SUBJECTS,)), "wild", max_t.by_wild, (_DATA,), max_t.wild_on_stack
+    ),
     *(_largest_t(method, method, _OWN_COVARIANCE, need) for method, need in _WALD_METHODS.items()),
     _largest_t("asymptotic", "asymptotic", _OWN_COVARIANCE, _NORMAL),
 )

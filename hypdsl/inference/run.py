@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from hypdsl.basis.basis import Basis
 from hypdsl.basis.fit import Fit
 from hypdsl.core.errors import pointing_at, with_notes
-from hypdsl.core.numerics import guarded
+from hypdsl.core.numerics import Array, guarded
 from hypdsl.inference import equivalence, fieller
 from hypdsl.inference.cautions import cautions
 from hypdsl.inference.defaults import select
@@ -18,6 +20,7 @@ from hypdsl.inference.problem import TestProblem, problem_of
 from hypdsl.inference.registry import Procedure
 from hypdsl.inference.relative_effects import floor_notes
 from hypdsl.inference.settings import Sampling, Settings
+from hypdsl.inference.stack import Stack, needs_fits
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 from hypdsl.records.result import ResultRecord
 
@@ -42,6 +45,16 @@ def outcome_of(problem: TestProblem[Fit], procedure: Procedure, sampling: Sampli
     if problem.hypothesis.region.margin is None:
         return procedure.run(problem, sampling)
     return equivalence.two_one_sided(problem, procedure, sampling)
+
+
+def pvalues_of(stack: Stack, procedure: Procedure, sampling: Sampling) -> Array:
+    """What `outcome_of` would give as the p-value of each data set."""
+    if procedure.on_stack is None:
+        raise needs_fits()
+    if stack.problem.hypothesis.region.margin is None:
+        return procedure.on_stack(stack, sampling)
+    halves = stack.problem.once(equivalence.one_sided_halves)
+    return np.asarray(np.max([procedure.on_stack(stack.of(half), sampling) for half in halves], 0))
 
 
 def _result(problem: TestProblem[Fit], procedure: Procedure, settings: Settings) -> ResultRecord:

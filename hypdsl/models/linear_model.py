@@ -14,6 +14,7 @@ from hypdsl.data.frame import ModelFrame
 from hypdsl.design.matrix import Design
 from hypdsl.models.covariances import CovarianceEstimator
 from hypdsl.models.least_squares import least_squares
+from hypdsl.models.populations.linear import of_pilot
 
 
 def linear_model(frame: ModelFrame) -> Basis:
@@ -38,6 +39,7 @@ def linear_model(frame: ModelFrame) -> Basis:
         response=frame.response_name,
         parameters={"V": partial(covariances, "V"), "R": partial(covariances, "R")},
         residuals=partial(_residuals, frame.responses, means),
+        population=partial(of_pilot, frame, means, linear_model),
     )
 
 

@@ -17,6 +17,7 @@ Brunner and Munzel (2000), Biometrical Journal 42, 17–25.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 from math import exp, lgamma, prod
@@ -28,13 +29,14 @@ from hypdsl.basis.basis import Basis
 from hypdsl.basis.fit import Layout, Value
 from hypdsl.basis.influence import SubjectFit, Subjects, columns_of
 from hypdsl.core import limits
-from hypdsl.core.errors import DataError, with_notes
+from hypdsl.core.errors import DataError, OptionError, with_notes
 from hypdsl.core.numerics import Array, magnitude
 from hypdsl.core.space import Space, cell_name
 from hypdsl.core.wording import MEASURE_LEVEL, count, listing
 from hypdsl.data.frame import ModelFrame, Term
 from hypdsl.design.groups import Groups
 from hypdsl.design.matrix import Design
+from hypdsl.models.populations.ranks import of_ranked_summaries, of_ranks
 
 _SMALL_GROUP = 8
 _LEAST_CHANCE = 1e-100  # the t quantile is accurate this far out
@@ -79,7 +81,25 @@ def rank_model(frame: ModelFrame) -> Basis:
             "permutation test."
         )
     terms = _all_terms([axis.name for axis in (*between, *frame.within) if len(axis) > 1])
-    return Basis(f"{frame.formula}, by ranks", fit, tuple(notes), terms=terms, response="relative effect")
+    return Basis(
+        f"{frame.formula}, by ranks",
+        fit,
+        tuple(notes),
+        terms=terms,
+        response="relative effect",
+        population=partial(of_ranks, frame, fit, rank_model),
+    )
+
+
+def by_ranks(model: Basis) -> Basis:
+    """The model of summaries, for a study whose data will be fitted with `ranks=True`."""
+    if model.fit.parameter == "p":
+        return model
+    if model.fit.has_data:
+        raise OptionError("This model was fitted without ranks.", "Fit it again, with ranks=True.")
+    population = partial(of_ranked_summaries, model, rank_model)
+    fit = population().resized([10] * model.space.cells).exemplary.fit
+    return Basis(f"{model.name}, by ranks", replace(fit, has_data=False), population=population)
 
 
 def _all_terms(factors: list[str]) -> tuple[Term, ...]:

@@ -7,7 +7,7 @@ So the fit is that of made-up subjects who have exactly these, and it is marked 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Any, NoReturn
@@ -26,28 +26,13 @@ from hypdsl.data.frame import Factor, ModelFrame
 from hypdsl.design.matrix import Design
 from hypdsl.models import summaries
 from hypdsl.models.least_squares import least_squares
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class RepeatedSummaries(Basis):
-    """A model that remembers its summaries, as a plan needs them at any size.
-
-    Attributes
-    ----------
-    groups
-        A row for each group, whose responses are its means.
-    roots
-        For each group R, with RᵀR its covariance.
-    """
-
-    groups: ModelFrame
-    sizes: tuple[int, ...]
-    roots: list[Array]
+from hypdsl.models.linear_model import linear_model
+from hypdsl.models.populations.linear import LinearPopulation, standard_rows
 
 
 def repeated_model(
     n: object, mean: object, sd: object, labels: Any, within: object, correlation: object
-) -> RepeatedSummaries:
+) -> Basis:
     if not isinstance(within, str) or not within:
         raise OptionError(
             "within must name the repeated measures.",
@@ -85,22 +70,16 @@ def repeated_model(
     fit = replace(least_squares(design), has_data=False, value=as_given, observations=None)
     if min(sizes) <= len(time):
         fit = replace(fit, residuals=partial(_too_few, min(sizes), len(time)))
-    return RepeatedSummaries(
-        f"{formula}, from summaries",
-        fit,
-        design=design,
-        response="mean",
-        groups=groups,
+    population = partial(
+        LinearPopulation,
         sizes=sizes,
+        frame=groups,
+        member=np.arange(len(sizes)),
+        estimator=linear_model,
+        means=groups.responses,
         roots=roots,
     )
-
-
-def standard_rows(rng: np.random.Generator, n: int, width: int) -> Array:
-    """n rows with mean 0 and covariance I, if n is more than their width."""
-    z = rng.standard_normal((n, width))
-    left, _, right = np.linalg.svd(z - z.mean(0), full_matrices=False)
-    return np.asarray(left[:, : n - 1] @ right[: n - 1] * (n - 1) ** 0.5)
+    return Basis(f"{formula}, from summaries", fit, design=design, response="mean", population=population)
 
 
 def _too_few(n: int, measures: int, columns: object) -> NoReturn:

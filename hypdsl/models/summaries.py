@@ -20,6 +20,8 @@ from hypdsl.data.frame import Factor, ModelFrame
 from hypdsl.data.indexes import distinct, is_labelled
 from hypdsl.design.groups import Groups
 from hypdsl.design.matrix import Design
+from hypdsl.models.linear_model import linear_model
+from hypdsl.models.populations.linear import LinearPopulation
 
 
 def summary_model(n: object, mean: object, sd: Any, labels: object) -> Basis:
@@ -32,7 +34,28 @@ def summary_model(n: object, mean: object, sd: Any, labels: object) -> Basis:
     }
     formula = f"mean ~ {' * '.join(factors)}"
     frame = ModelFrame(formula, means.value.fine, "mean", (), None, factors, {}, space.terms or (), ())
-    return Basis(f"{formula}, from summaries", means, design=Design(frame, frame.terms), response="mean")
+    return Basis(
+        f"{formula}, from summaries",
+        means,
+        design=Design(frame, frame.terms),
+        response="mean",
+        population=partial(_population, frame, means),
+    )
+
+
+def _population(frame: ModelFrame, fit: SubjectFit) -> LinearPopulation:
+    assert fit.pooled is not None
+    sds, sizes = fit.residuals(slice(None))[:, 0], fit.groups.sizes.astype(int)
+    unknown = (sds == 0) & (sizes == 1)
+    return LinearPopulation(
+        sizes=tuple(sizes.tolist()),
+        notes=("A group of one has no SD, so the pooled SD is used.",) if unknown.any() else (),
+        frame=frame,
+        member=np.arange(len(sizes)),
+        estimator=linear_model,
+        means=fit.value.fine + fit.value.common,
+        roots=list(np.where(unknown, fit.pooled.sd, sds).reshape(-1, 1, 1)),
+    )
 
 
 def _summary_fit(n: object, mean: object, sd: Any, labels: object) -> SubjectFit:

@@ -20,9 +20,9 @@ import numpy as np
 from scipy import linalg
 
 from hypdsl.basis.influence import SubjectFit
+from hypdsl.basis.simulation import Population
 from hypdsl.core.numerics import Array, column_space, lengths
 from hypdsl.inference.problem import TestProblem
-from hypdsl.planning.population import Population
 
 _MOST_DIMENSIONS = 400  # of the quadratic form; beyond them a simulation is faster
 _CERTAIN = 1e4  # times the critical value: a noncentrality beyond which the power is 1 in every digit
@@ -31,13 +31,13 @@ _NEGLIGIBLE = -25.0  # the logarithm of what the integral leaves out
 
 def f_power(population: Population, problem: TestProblem[Any], method: str, alpha: float) -> float | None:
     """Of a classical `F` on the exemplary `problem`; None if it must be simulated."""
-    fit = problem.fit
-    if not isinstance(fit, SubjectFit) or problem.hypothesis.region.margin is not None:
+    fit, truth = problem.fit, population.least_squares
+    if truth is None or not isinstance(fit, SubjectFit) or problem.hypothesis.region.margin is not None:
         return None
     reduced = problem.reduced("canonical")
     if reduced.core is not None:
         return None
-    roots, contrasts = [reduced.inner.apply(root) for root in population.roots], reduced.shift.shape[1]
+    roots, contrasts = [reduced.inner.apply(root) for root in truth.roots], reduced.shift.shape[1]
     sds = np.array([lengths(root.ravel()) for root in roots]) / contrasts**0.5
     if contrasts > 1 and not (method == "exact" and all(_is_identity(root / sds.max()) for root in roots)):
         return None
@@ -56,7 +56,7 @@ def f_power(population: Population, problem: TestProblem[Any], method: str, alph
         return float(stats.ncf.sf(critical, len(shift), df, size)) if size > 1e-12 else alpha
     tested = fit.subjects.along(reduced.directions)
     return _with_unequal_variances(
-        population, fit.subjects.basis(), tested, shift, sds, critical * len(shift) / df
+        population.sizes, fit.subjects.basis(), tested, shift, sds, critical * len(shift) / df
     )
 
 
@@ -67,7 +67,7 @@ def _is_identity(root: Array) -> bool:
 
 
 def _with_unequal_variances(
-    population: Population, basis: Array, tested: Array, shift: Array, sds: Array, ratio: float
+    sizes: tuple[int, ...], basis: Array, tested: Array, shift: Array, sds: Array, ratio: float
 ) -> float | None:
     """P(‖testedᵀ e + shift‖² > ratio · ‖e − basis basisᵀ e‖²).
 
@@ -75,7 +75,7 @@ def _with_unequal_variances(
     """
     if not sds.all():
         return None
-    runs = population.runs
+    runs = [slice(end - size, end) for end, size in zip(np.cumsum(sizes), sizes, strict=True)]
     spans = [column_space(basis[run]) for run in runs]
     ranks = np.array([span.shape[1] for span in spans])
     if ranks.sum() > _MOST_DIMENSIONS:
@@ -90,7 +90,7 @@ def _with_unequal_variances(
     centres = turn.T @ (effect @ shift / spread)
     return chance_positive(
         np.concatenate([weights, -ratio * sds**2]),
-        np.concatenate([np.ones(len(weights)), np.array(population.sizes) - ranks]),
+        np.concatenate([np.ones(len(weights)), np.array(sizes) - ranks]),
         np.concatenate([centres**2, np.zeros(len(sds))]),
     )
 

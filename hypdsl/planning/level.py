@@ -12,6 +12,7 @@ import numpy as np
 
 from hypdsl.basis.basis import Basis
 from hypdsl.basis.influence import SubjectFit
+from hypdsl.basis.simulation import Population, population_of
 from hypdsl.core import limits
 from hypdsl.core.errors import HypdslError, pointing_at
 from hypdsl.core.numerics import Array, guarded
@@ -24,9 +25,7 @@ from hypdsl.inference.settings import Sampling, Settings
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 from hypdsl.language.reading import read_one
 from hypdsl.planning.nulls import onto_null
-from hypdsl.planning.population import Population
 from hypdsl.planning.simulation import PlannedTest, Simulation, pvalues, refusal_note
-from hypdsl.planning.truth import for_level
 from hypdsl.records.planning import LevelRecord, LevelRow
 
 Test = tuple[str | None, str | None]  # a statistic and a method; None for the default
@@ -42,19 +41,19 @@ def run_level(
 ) -> LevelRecord:
     """A statistic or a method that `settings` names narrows the table."""
     with guarded():
-        population = for_level(model)
+        variants = population_of(model).for_level()
+    population = next(iter(variants.values()))
     limits.SIMULATED_SUBJECTS.check(sum(population.sizes), "The study")
     with guarded(), pointing_at(hypothesis.span):
-        normal = onto_null(population, hypothesis)
-        skewed = onto_null(replace(population, errors="skewed"), hypothesis)
-    tests = _applicable(normal, hypothesis, settings, simulation.alpha)
+        on_null = [onto_null(each, hypothesis) for each in variants.values()]
+    tests = _applicable(on_null[0], hypothesis, settings, simulation.alpha)
     replicates = replicates or simulation.replicates(_BEYOND)
-    shares = np.array([_shares(each, tests, simulation, replicates) for each in (normal, skewed)])
-    default = run_test(normal.exemplary, hypothesis, Settings.of(n_resamples=1)).result
+    shares = np.array([_shares(each, tests, simulation, replicates) for each in on_null])
+    default = run_test(on_null[0].exemplary, hypothesis, Settings.of(n_resamples=1)).result
     rows, notes = [], list(population.notes)
     for test, (rejected, refused) in zip(tests, shares.T, strict=True):
         is_default = (*test.names, test.matrix) == (default.statistic_name, default.method, default.matrix)
-        rows.append(LevelRow(*test.names, float(rejected[0]), float(rejected[1]), is_default))
+        rows.append(LevelRow(*test.names, dict(zip(variants, rejected.tolist(), strict=True)), is_default))
         notes += refusal_note(float(refused.mean()), f"{test.names[0]} ({test.names[1]})")
     matrix = next((test.matrix for test in tests if test.names[0] == "ats"), default.matrix)
     if {matrix, default.matrix} != {"canonical"}:
@@ -63,6 +62,8 @@ def run_level(
         model=model.name,
         hypothesis=hypothesis.text,
         sizes=population.sizes,
+        unit=population.unit,
+        other_sizes=dict(population.other_sizes),
         rows=tuple(rows),
         alpha=simulation.alpha,
         mc_error=simulation.error(simulation.alpha),
@@ -155,8 +156,8 @@ def _tally(
     tests: Sequence[PlannedTest],
     simulation: Simulation,
     replicates: int,
-    errors: Array,
+    stack: Array,
     seed: int,
 ) -> Array:
-    table = pvalues(population, tests, errors, Sampling(replicates, seed))
+    table = pvalues(population, tests, stack, Sampling(replicates, seed))
     return np.array([simulation.rejects(table).sum(0), np.isnan(table).sum(0)])

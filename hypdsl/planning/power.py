@@ -11,19 +11,18 @@ import numpy as np
 
 from hypdsl.algebra.hypothesis import merge
 from hypdsl.basis.basis import Basis
+from hypdsl.basis.simulation import Population, population_of
 from hypdsl.core import limits
 from hypdsl.core.errors import DataError, InferenceError, LimitError, OptionError, pointing_at
 from hypdsl.core.numerics import Array, guarded
 from hypdsl.core.space import Space
-from hypdsl.core.wording import listing
+from hypdsl.core.wording import MEASURE_LEVEL, listing
 from hypdsl.inference.settings import Settings
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 from hypdsl.language.reading import Line
 from hypdsl.planning import nulls, sizes
-from hypdsl.planning.population import Population
 from hypdsl.planning.simulation import Simulation, refusal_note
 from hypdsl.planning.study import Powers, Study
-from hypdsl.planning.truth import population_of
 from hypdsl.records.planning import CurvePoint, PowerRecord, PowerRow
 
 _ROUGH = (25, 150)  # data sets at each size, while the search only looks for where to begin
@@ -56,18 +55,15 @@ class Request:
 
 def run_power(model: Basis, request: Request) -> PowerRecord:
     simulation, target, effect = request.simulation, _target(request), _effect(request.effect)
-    with guarded():
-        population = population_of(model)
-    proportions = (
-        population.sizes if request.n is None else sizes.given_sizes(request.n, len(population.sizes))
-    )
+    population = population_of(model)
+    proportions, other_sizes = sizes.given_sizes(request.n, population)
     limits.PLANNED_SUBJECTS.check(sum(proportions), "The study")
     lines = request.read(model.space)
     if not model.fit.has_data:  # its own sizes are only a suggestion
         population = population.resized(np.maximum(proportions, 2).tolist())
     if effect != 1:
         population = _with_effect(population, lines, effect)
-    plan = _Plan(population, proportions, lines, request)
+    plan = _Plan(population, proportions, other_sizes, lines, request)
     smallest = min(proportions) if target is None else plan.least_size(target)
     study, powers = plan.study(smallest), plan.powers(smallest, simulation)
     rows = _rows(study, powers, plan.true_nulls)
@@ -78,6 +74,8 @@ def run_power(model: Basis, request: Request) -> PowerRecord:
     return PowerRecord(
         model=model.name,
         sizes=study.population.sizes,
+        unit=population.unit,
+        other_sizes=dict(study.population.other_sizes),
         rows=rows,
         power=weakest.power if weakest.adjusted is None else weakest.adjusted,
         mc_error=weakest.mc_error if weakest.adjusted_error is None else weakest.adjusted_error,
@@ -139,6 +137,7 @@ class _Plan:
 
     population: Population
     proportions: tuple[int, ...]
+    other_sizes: dict[str, int]
     lines: list[Line]
     request: Request
     _powers: dict[tuple[int, int], Powers] = field(default_factory=dict)
@@ -151,8 +150,9 @@ class _Plan:
         return self._latest[smallest]
 
     def _study(self, group_sizes: Sequence[int]) -> Study:
-        request, population = self.request, self.population.resized(group_sizes)
-        lines = request.read(population.exemplary.space) if population.frame.covariates else self.lines
+        request, population = self.request, self.population.resized(group_sizes, self.other_sizes)
+        space = population.exemplary.space
+        lines = request.read(space) if space.slopes else self.lines
         settings = replace(request.settings, confidence=1 - request.simulation.alpha)
         return Study(population, lines, settings, request.adjust, request.replicates, request.simulation)
 
@@ -165,9 +165,8 @@ class _Plan:
     @cached_property
     def _ample(self) -> Study:
         """A study that is not too small for any test, so that its refusals are the user's to see."""
-        smallest = max(
-            min(self.proportions), min(self.population.sizes), min(self.population.means.shape[1], 100) + 3
-        )
+        responses = self.lines[0].hypotheses[0].space.responses
+        smallest = max(min(self.proportions), min(self.population.sizes), min(responses, 100) + 3)
         study = self.study(
             min(smallest, sizes.largest_within(self.proportions, limits.PLANNED_SUBJECTS.most))
         )
@@ -325,11 +324,12 @@ def _cautions(model: Basis, study: Study, rows: Sequence[PowerRow], observed: bo
         )
     elif model.fit.has_data:
         notes.append("The pilot's estimates are taken as true. They are uncertain, and so is this power.")
-    sds = [float(np.linalg.norm(root)) for root in study.population.roots]
+    truth = study.population.least_squares
     pooled = any(test.procedure.statistic.errors == "pooled" for test in study.tests)
-    if pooled and study.population.means.shape[1] == 1 and max(sds) > 1.05 * min(sds):
+    sds = [float(np.linalg.norm(root)) for root in truth.roots] if truth else [1.0]
+    if pooled and model.space.responses == 1 and max(sds) > 1.05 * min(sds):
         notes.append(
-            f"The groups' SDs are taken to differ ({min(sds):.3g} to {max(sds):.3g}), while the test pools "
-            "them. So it may miss its level, which %%level (model.level) measures."
+            f"The groups' SDs are taken to differ ({min(sds):.3g} to {max(sds):.3g}), but the test assumes "
+            f"that they are equal, so its false-positive rate may differ from α. {MEASURE_LEVEL}"
         )
     return notes

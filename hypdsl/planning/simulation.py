@@ -7,8 +7,9 @@ the seed and its place alone, so the counts are the same wherever `joblib.parall
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from math import ceil
 from numbers import Real
 from typing import Any
@@ -16,26 +17,27 @@ from typing import Any
 import numpy as np
 
 from hypdsl.basis.basis import Basis
+from hypdsl.basis.simulation import Population
 from hypdsl.core import limits
 from hypdsl.core.errors import DataError, InferenceError, OptionError
 from hypdsl.core.numerics import Array, guarded
 from hypdsl.inference.problem import TestProblem, problem_of
 from hypdsl.inference.registry import PROCEDURES, Procedure, applicable
 from hypdsl.inference.resampling.engine import scheduled, with_progress
-from hypdsl.inference.run import outcome_of
+from hypdsl.inference.run import outcome_of, pvalues_of
 from hypdsl.inference.settings import REPLICATES, Sampling, whole_number
+from hypdsl.inference.stack import Stack
+from hypdsl.inference.statistics import repeated_f
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
-from hypdsl.planning.population import Population
-from hypdsl.planning.stacks import Stacked, stacked
-from hypdsl.planning.stacks.pooled import CLASSICAL
 from hypdsl.records.result import ResultRecord
 
 SIMULATIONS = 2000
 _MOST_IN_STACK = 50
 _STACK_VALUES = 2**21
 _SLACK = 1 + 1e-12  # a resampled p-value can be α itself
+_CLASSICAL = [("F", method) for method in repeated_f.METHODS]
 
-# From a stack's errors and its seed for resampling, to how often each of some events occurred in it.
+# From a stack of data sets and its seed for resampling, to how often each of some events occurred in it.
 Tally = Callable[[Array, int], Array]
 
 
@@ -72,7 +74,9 @@ class Simulation:
     def shares(self, population: Population, tally: Tally) -> Array:
         limits.SIMULATED_SUBJECTS.check(sum(population.sizes), "The study")
         size = _MOST_IN_STACK
-        while size > 1 and size * sum(population.sizes) * population.means.shape[1] > _STACK_VALUES:
+        # A test's largest array is that of the data, times about the number of coefficients.
+        entries = population.entries * max(population.exemplary.fit.layout.design_root.shape[1] // 4, 1)
+        while size > 1 and size * entries > _STACK_VALUES:
             size //= 2
         stacks = ((start, min(size, self.count - start)) for start in range(0, self.count, size))
         counts = scheduled(partial(_stack, population, tally, self.seed), stacks)
@@ -80,8 +84,9 @@ class Simulation:
 
 
 def _stack(population: Population, tally: Tally, seed: int, start: int, count: int) -> Array:
-    resampling = int(np.random.SeedSequence(seed, spawn_key=(start,)).generate_state(1)[0])
-    return tally(population.draw(seed, start, count), resampling)
+    seeds = np.random.SeedSequence(seed, spawn_key=(start,))
+    resampling = int(seeds.generate_state(1)[0])
+    return tally(population.draw(np.random.default_rng(seeds), count), resampling)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,16 +95,33 @@ class PlannedTest:
 
     Attributes
     ----------
+    problem
+        Of the exemplary data set.
     entry
         Its place in `PROCEDURES`. Unlike the procedure, that can be pickled for another process.
-    on_stacks
-        Its fast form, if it has one.
     """
 
-    hypothesis: LabelledHypothesis
+    population: Population
+    problem: TestProblem[Any]
     entry: int
-    matrix: str
-    on_stacks: Stacked | None
+    alpha: float
+
+    @classmethod
+    def of(cls, population: Population, result: ResultRecord, alpha: float) -> PlannedTest:
+        """The test that gave this result on the exemplary data set."""
+        assert isinstance(result.hypothesis, LabelledHypothesis)
+        with guarded():
+            problem = problem_of(population.exemplary, result.hypothesis, result.matrix)
+            procedure = applicable(problem, result.statistic_name)[result.method]
+        return cls(population, problem, PROCEDURES.index(procedure), alpha)
+
+    @property
+    def hypothesis(self) -> LabelledHypothesis:
+        return self.problem.hypothesis
+
+    @property
+    def matrix(self) -> str:
+        return self.problem.matrix
 
     @property
     def procedure(self) -> Procedure:
@@ -111,36 +133,45 @@ class PlannedTest:
 
     @property
     def is_classical(self) -> bool:
-        return self.procedure.statistic.name == "F" and self.procedure.method in CLASSICAL
+        return self.procedure.statistic.errors == "pooled" and self.names in _CLASSICAL
 
-    @classmethod
-    def of(cls, population: Population, result: ResultRecord, alpha: float) -> PlannedTest:
-        """The test that gave this result on the exemplary data set."""
-        assert isinstance(result.hypothesis, LabelledHypothesis)
-        with guarded():
-            problem = problem_of(population.exemplary, result.hypothesis, result.matrix)
-            procedure = applicable(problem, result.statistic_name)[result.method]
-            return cls(
-                result.hypothesis,
-                PROCEDURES.index(procedure),
-                result.matrix,
-                stacked(problem, result.statistic_name, result.method, alpha),
-            )
+    @cached_property
+    def takes_stacks(self) -> bool:
+        """Whether its data sets need not be fitted. It is tried on the exemplary one."""
+        if not self.population.least_squares or self.hypothesis.parameter != "mu":
+            return False
+        errors = self.problem.fit.residuals(slice(None))[None]
+        return _on_stack(Stack(self.problem, errors, self.alpha), self.procedure, Sampling(1, 0)) is not None
 
 
-def pvalues(population: Population, tests: Sequence[PlannedTest], errors: Array, sampling: Sampling) -> Array:
-    """Data sets × tests; NaN where a data set was refused."""
-    table = np.full((len(errors), len(tests)), np.nan)
-    singly = {place: test for place, test in enumerate(tests) if test.on_stacks is None}
-    for place, test in enumerate(tests):
-        if test.on_stacks is not None:
-            table[:, place] = test.on_stacks(errors, sampling)
-    for row, each in enumerate(errors if singly else ()):
-        if (model := fitted_or_none(population, each)) is not None:
-            problems: dict[object, TestProblem[Any]] = {}
-            for place, test in singly.items():
-                table[row, place] = _pvalue(model, test, problems, for_data_set(sampling, row))
+def _on_stack(stack: Stack, procedure: Procedure, sampling: Sampling) -> Array | None:
+    with suppress(DataError, InferenceError, np.linalg.LinAlgError), guarded():
+        return pvalues_of(stack, procedure, sampling)
+    return None
+
+
+def pvalues(population: Population, tests: Sequence[PlannedTest], data: Array, sampling: Sampling) -> Array:
+    """Data sets × tests; NaN where a data set was refused. What a stack leaves open is fitted and tested."""
+    table = np.full((len(data), len(tests)), np.nan)
+    stacks: dict[object, Stack] = {}
+    if truth := population.least_squares:
+        errors = data - truth.means
+        for place, test in enumerate(tests):
+            stack = stacks.setdefault(_key(test), Stack(test.problem, errors, test.alpha))
+            if test.takes_stacks and (found := _on_stack(stack, test.procedure, sampling)) is not None:
+                table[:, place] = found
+    left = np.flatnonzero(np.isnan(table).any(1)).tolist()
+    for row, model in zip(left, population.fit_each(data[left]) if left else (), strict=True):
+        problems: dict[object, TestProblem[Any]] = {}
+        for place in np.flatnonzero(np.isnan(table[row])).tolist():
+            if model is not None:
+                table[row, place] = _pvalue(model, tests[place], problems, for_data_set(sampling, row))
     return table
+
+
+def _key(test: PlannedTest) -> tuple[int, str]:
+    """Tests of one hypothesis share a problem, and with it the steps that they have in common."""
+    return id(test.hypothesis), test.matrix
 
 
 def for_data_set(sampling: Sampling, row: int) -> Sampling:
@@ -148,19 +179,10 @@ def for_data_set(sampling: Sampling, row: int) -> Sampling:
     return Sampling(sampling.count, sampling.rng + row)
 
 
-def fitted_or_none(population: Population, errors: Array) -> Basis | None:
-    try:
-        with guarded():
-            return population.fit(errors)
-    except (DataError, InferenceError):
-        return None
-
-
 def _pvalue(
     model: Basis, test: PlannedTest, problems: dict[object, TestProblem[Any]], sampling: Sampling
 ) -> float:
-    """Tests of one hypothesis share a problem, and with it the steps that they have in common."""
-    key = id(test.hypothesis), test.matrix
+    key = _key(test)
     try:
         with guarded():
             if key not in problems:

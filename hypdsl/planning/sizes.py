@@ -12,15 +12,30 @@ from math import ceil
 import numpy as np
 from scipy import special
 
+from hypdsl.basis.simulation import Population
 from hypdsl.core.errors import OptionError
 from hypdsl.core.numerics import finite_array
-from hypdsl.core.wording import count
+from hypdsl.core.wording import count, listing, suggestion
 
 _GROWTH = 16  # the most by which one step multiplies the size
 _SURE = 0.999  # a power beyond this, or below 1 less this, no longer shows the slope
 
 
-def given_sizes(n: object, groups: int) -> tuple[int, ...]:
+def given_sizes(n: object, population: Population) -> tuple[tuple[int, ...], dict[str, int]]:
+    """The size of each group, and of further grouping factors. What `n` leaves out stays as it is."""
+    named = dict(n) if isinstance(n, Mapping) else {} if n is None else {population.unit: n}
+    known = [population.unit, *population.other_sizes]
+    for name in named:
+        if name not in known:
+            raise OptionError(
+                f"n gives a number for {name}, but the model counts only {listing(known)}.",
+                suggestion(str(name), known) + "Give one size for each group, or one for all.",
+            )
+    sizes = _whole_numbers(named.pop(population.unit, population.sizes), len(population.sizes))
+    return sizes, {name: _whole_numbers(size, 1)[0] for name, size in named.items()}
+
+
+def _whole_numbers(n: object, groups: int) -> tuple[int, ...]:
     sizes = finite_array(n, "n").ravel()
     if len(sizes) not in (1, groups):
         raise OptionError(

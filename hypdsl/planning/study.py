@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hypdsl.basis.simulation import Population
 from hypdsl.core.errors import DataError, InferenceError, OptionError
 from hypdsl.core.numerics import Array, guarded
 from hypdsl.inference.distributions import f_tail
@@ -18,14 +19,7 @@ from hypdsl.inference.problem import problem_of
 from hypdsl.inference.settings import Sampling, Settings
 from hypdsl.language.reading import Line
 from hypdsl.planning import exact
-from hypdsl.planning.population import Population
-from hypdsl.planning.simulation import (
-    PlannedTest,
-    Simulation,
-    fitted_or_none,
-    for_data_set,
-    pvalues,
-)
+from hypdsl.planning.simulation import PlannedTest, Simulation, for_data_set, pvalues
 from hypdsl.records.result import ReportRecord
 
 _FROM_PVALUES = {"holm": stepwise.holm, "bonferroni": stepwise.bonferroni, "bh": stepwise.benjamini_hochberg}
@@ -109,7 +103,7 @@ class Study:
     def n_resamples(self) -> int | None:
         if all(result.n_resamples is None for result in self.report.results):
             return None
-        on_stacks = all(test.on_stacks for test in self.tests) and not self._needs_data
+        on_stacks = all(test.takes_stacks for test in self.tests) and not self._needs_data
         beyond = _BEYOND_ON_STACKS if on_stacks else _BEYOND_SINGLY
         largest = 1 if self._needs_data else max(map(len, self.families), default=1)
         return self.replicates or self.simulation.replicates(beyond, largest)
@@ -124,7 +118,7 @@ class Study:
             test.is_classical
             and test.hypothesis.rows == 1
             and not test.hypothesis.region.side
-            and test.on_stacks
+            and test.takes_stacks
             for test in members
         )
 
@@ -181,13 +175,13 @@ class _ByRefitting:
     adjust: str | None
 
     def both(
-        self, population: Population, tests: Sequence[PlannedTest], errors: Array, sampling: Sampling
+        self, population: Population, tests: Sequence[PlannedTest], stack: Array, sampling: Sampling
     ) -> Array:
         """The raw and the adjusted p-values: 2 × data sets × tests."""
         places = {id(test.hypothesis): place for place, test in enumerate(tests)}
-        table = np.full((2, len(errors), len(tests)), np.nan)
-        for row, each in enumerate(errors):
-            if (model := fitted_or_none(population, each)) is None:
+        table = np.full((2, len(stack), len(tests)), np.nan)
+        for row, model in enumerate(population.fit_each(stack)):
+            if model is None:
                 continue
             settings = replace(self.settings, sampling=for_data_set(sampling, row))
             try:
@@ -210,11 +204,11 @@ class _Tally:
     replicates: int
     adjusting: _ByPvalues | _ByRefitting
 
-    def __call__(self, errors: Array, seed: int) -> Array:
+    def __call__(self, stack: Array, seed: int) -> Array:
         sampling = Sampling(self.replicates, seed)
         if isinstance(self.adjusting, _ByRefitting):
-            raw, adjusted = self.adjusting.both(self.population, self.tests, errors, sampling)
+            raw, adjusted = self.adjusting.both(self.population, self.tests, stack, sampling)
         else:
-            raw = pvalues(self.population, self.tests, errors, sampling)
+            raw = pvalues(self.population, self.tests, stack, sampling)
             adjusted = self.adjusting.adjusted(raw)
         return np.asarray(np.sum([*self.simulation.rejects(np.array([raw, adjusted])), np.isnan(raw)], 1))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -46,6 +46,8 @@ class PowerRecord:
 
     Attributes
     ----------
+    unit, other_sizes
+        What `sizes` counts, and the number of levels of each further grouping factor.
     effect
         The factor on the model's departure from the nulls.
     n_simulations, seed
@@ -58,6 +60,8 @@ class PowerRecord:
 
     model: str
     sizes: tuple[int, ...]
+    unit: str
+    other_sizes: Mapping[str, int]
     rows: tuple[PowerRow, ...]
     power: float
     mc_error: float
@@ -87,12 +91,11 @@ class PowerRecord:
 
 @dataclass(frozen=True)
 class LevelRow:
-    """The shares of true nulls that one test rejects, with normal and with skewed errors."""
+    """The shares of true nulls that one test rejects, by the kind of errors: "normal", "skewed"."""
 
     statistic: str
     method: str
-    normal: float
-    skewed: float
+    shares: Mapping[str, float]
     is_default: bool
 
 
@@ -111,6 +114,8 @@ class LevelRecord:
     model: str
     hypothesis: str
     sizes: tuple[int, ...]
+    unit: str
+    other_sizes: Mapping[str, int]
     rows: tuple[LevelRow, ...]
     alpha: float
     mc_error: float
@@ -127,4 +132,4 @@ class LevelRecord:
     def frame(self) -> pd.DataFrame:
         tests = [(row.statistic, row.method) for row in self.rows]
         index = pd.MultiIndex.from_tuples(tests, names=["statistic", "method"])
-        return pd.DataFrame([(row.normal, row.skewed) for row in self.rows], index, ["normal", "skewed"])
+        return pd.DataFrame([row.shares for row in self.rows], index)

@@ -1,19 +1,17 @@
 """`Model.level`, and the populations in which it makes a null true."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import stats
 
 import hypdsl
 from hypdsl.api.model import fitted_model
+from hypdsl.basis.simulation import population_of
 from hypdsl.inference.defaults import choices
 from hypdsl.inference.problem import problem_of
 from hypdsl.language.reading import read_one
 from hypdsl.planning import nulls
 from hypdsl.planning.level import same_test
-from hypdsl.planning.truth import for_level, population_of
 
 IRIS = hypdsl.fit("sepal_* + petal_* ~ species", hypdsl.datasets.load("iris"))
 
@@ -90,9 +88,9 @@ def test_nulls_of_covariances():
 def test_skewed_relative_effects_need_more_than_equal_means():
     y = np.r_[np.linspace(-9, 9, 20), np.linspace(0, 2, 20)]
     model = fitted_model(hypdsl.fit("y ~ g", {"y": y, "g": np.repeat(["a", "b"], 20)}, ranks=True))
-    population = replace(for_level(model), errors="skewed")
+    population = population_of(model).for_level()["skewed"]
     population = nulls.onto_null(population, read_one("p1 = p2", model.space, None))
-    data = population.means[population.patterns, 0] + population.draw(1, 0, 5000)[..., 0]
+    data = population.draw(np.random.default_rng(1), 5000)[..., 0]
     assert np.mean(data[:, :20] < data[:, 20:]) == pytest.approx(0.5, abs=0.007)
 
 
@@ -161,9 +159,9 @@ def test_ranks_keep_their_ties():
     frame = model.level("p1 = p2", alpha=0.2, statistic="ats", method="box", n_simulations=300).to_frame()
     assert frame.iloc[0].tolist() == pytest.approx([expected] * 2, abs=0.1)
 
-    population = replace(for_level(fitted_model(model)), errors="skewed").resized([2000, 10_000])
+    population = population_of(fitted_model(model)).for_level()["skewed"].resized([2000, 10_000])
     population = nulls.onto_null(population, read_one("p1 = p2", fitted_model(model).space, None))
-    values = population.fit(population.draw(0, 0, 1)[0]).fit.observations
+    values = population.fit(population.draw(rng, 1)[0]).fit.observations
     assert np.unique(values, return_counts=True)[1] / 12_000 == pytest.approx([0.75, 0.125, 0.125], abs=0.015)
 
 

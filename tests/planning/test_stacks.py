@@ -5,18 +5,21 @@ import pytest
 
 import hypdsl
 from hypdsl.api.model import fitted_model
-from hypdsl.inference.run import run_test
+from hypdsl.basis.simulation import population_of
+from hypdsl.inference.run import pvalues_of, run_test
 from hypdsl.inference.settings import Sampling, Settings
+from hypdsl.inference.stack import Stack
 from hypdsl.language.reading import read_one
-from hypdsl.planning.simulation import PlannedTest
-from hypdsl.planning.truth import population_of
+from hypdsl.planning.simulation import PlannedTest, pvalues
 
+SAMPLING = Sampling(4096, 0)
 ATS = [("ats", "wild"), ("ats", "box"), ("ats", "box-chi2")]
 WALD = [("wts", "asymptotic"), ("F", "welch")]
+WILD_WTS, PERMUTATION = ("wts", "wild"), ("F", "permutation")
 CLASSICAL = [("F", "exact"), ("F", "greenhouse-geisser"), ("F", "huynh-feldt")]
 MANOVA = [(name, "exact") for name in ("wilks", "pillai", "hotelling", "roy")]
 LARGEST = [("max-t", "wild"), ("max-t", "exact")]
-ONE_RESPONSE = [*ATS, *WALD, CLASSICAL[0], MANOVA[0]]
+ONE_RESPONSE = [*ATS, *WALD, WILD_WTS, CLASSICAL[0], MANOVA[0]]
 CASES = [
     ("g", 1, "equal(mu)", None, ONE_RESPONSE),
     ("g", 1, "mu1 >= mu3 + 0.2", None, ONE_RESPONSE),
@@ -26,7 +29,8 @@ CASES = [
     ("g", 3, "no interaction g:time", None, LARGEST[:1]),
     ("g + x", 1, "no effect of g", None, ONE_RESPONSE),
     ("g + x", 3, "no interaction g:time", None, [*ATS, *WALD, *CLASSICAL, *MANOVA]),
-    ("g", 3, "no effect of time", None, [*ATS, *WALD, *CLASSICAL, *MANOVA]),
+    ("g", 1, "mu1 = mu2 = mu3", None, [PERMUTATION]),
+    ("g", 3, "no effect of time", None, [*ATS, *WALD, WILD_WTS, *CLASSICAL, *MANOVA]),
     ("g", 3, "mu[a, :] = mu[b, :]; 3 mu[a, :] = 3 mu[c, :]", "written", ATS),
     ("g", 3, "equal(mu[:, 1]); mu[a, 2] = mu[b, 3]", None, [*ATS, *WALD]),
     ("g + x", 3, "mu[a, :] = mu[b, :]", "standardized", ATS),
@@ -46,24 +50,29 @@ def test_the_same_pvalues(terms, responses, text, matrix, tests):
 
     x = rng.normal(size=12)
     population = population_of(fitted_model(fit(Y, x)))
-    errors = population.draw(0, 0, 3)
-    models = [fit(population.means[population.patterns] + each, x[population.patterns]) for each in errors]
+    stack = population.draw(rng, 3)
+    models = [fit(each, x[population.patterns]) for each in stack]
     hypothesis = read_one(text, population.exemplary.space, None)
     for statistic, method in tests:
         options = {"statistic": statistic, "method": method, "matrix": matrix, "n_resamples": 4096}
         result = run_test(population.exemplary, hypothesis, Settings.of(**options)).result
-        stacked = PlannedTest.of(population, result, 0.05).on_stacks(errors, Sampling(4096, 0))
-        assert stacked == pytest.approx([model.test(text, **options).pvalue for model in models]), options
+        test = PlannedTest.of(population, result, 0.05)
+        stacked = pvalues_of(Stack(test.problem, stack - population.expected, 0.05), test.procedure, SAMPLING)
+        singly = [model.test(text, **options).pvalue for model in models]
+        assert test.takes_stacks
+        # All signs are listed, but the permutations are random.
+        assert stacked == pytest.approx(singly, abs=0.035 if method == "permutation" else 1e-9), options
 
 
 def test_the_largest_welch_t_is_exact_near_alpha():
     population = population_of(fitted_model(hypdsl.from_summary([5, 9, 7], [0, 1, 2], [1, 3, 2])))
-    errors, options = population.draw(0, 0, 4), {"statistic": "max-t", "method": "welch"}
+    stack, settings = (
+        population.draw(np.random.default_rng(0), 4),
+        Settings.of(statistic="max-t", method="welch"),
+    )
     hypothesis = read_one("mu1 = mu2; mu1 = mu3; mu2 = mu3", population.exemplary.space, None)
-    result = run_test(population.exemplary, hypothesis, Settings.of(**options)).result
-    singly = [
-        run_test(population.fit(each), hypothesis, Settings.of(**options)).result.pvalue for each in errors
-    ]
-    stacked = PlannedTest.of(population, result, singly[0]).on_stacks(errors, Sampling(1, 0))
+    result = run_test(population.exemplary, hypothesis, settings).result
+    singly = [run_test(population.fit(each), hypothesis, settings).result.pvalue for each in stack]
+    stacked = pvalues(population, [PlannedTest.of(population, result, singly[0])], stack, SAMPLING)[:, 0]
     assert stacked[0] == pytest.approx(singly[0], rel=1e-3)
     assert stacked == pytest.approx(singly, rel=0.15)

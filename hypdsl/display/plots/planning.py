@@ -29,7 +29,7 @@ def curve(record: PowerRecord) -> c.Canvas:
     )
     where = " in each group" if min(record.sizes) == max(record.sizes) else " in the smallest group"
     axes.set(
-        xlabel="subjects" + (where if len(record.sizes) > 1 else ""),
+        xlabel=f"{record.unit}s" + (where if len(record.sizes) > 1 else ""),
         ylabel="least power" if len(record.rows) > 1 else "power",
         xlim=(0, None),
         ylim=(0, 1.01),
@@ -45,19 +45,19 @@ def levels(record: LevelRecord) -> c.Canvas:
     rows = record.rows
     figure, (axes,) = c.canvas(width=c.WIDTH + 0.6, height=1.0 + 0.17 * max(len(rows), 4))
     y = np.arange(len(rows))
-    normal, skewed = np.array([(row.normal, row.skewed) for row in rows]).T
+    table = record.frame().to_numpy()
     band = axes.axvspan(*record.band, color=c.INK, alpha=0.18, linewidth=0)
     axes.axvline(record.alpha, color=c.INK, linewidth=0.8)
-    axes.hlines(y, normal, skewed, colors=c.INK, linewidth=0.5)
+    axes.hlines(y, table.min(1), table.max(1), colors=c.INK, linewidth=0.5)
     handles = [
         axes.plot(shares, y, marker, color=colour, markersize=4.5, clip_on=False)[0]
-        for shares, marker, colour in zip((normal, skewed), "o^", c.COLOURS, strict=False)
+        for shares, marker, colour in zip(table.T, "o^s", c.COLOURS, strict=False)
     ]
     axes.set_yticks(y, [f"{row.statistic}, {row.method}" for row in rows])
-    end = 1.05 * max(normal.max(), skewed.max(), 2 * record.alpha, record.band[1])
+    end = 1.05 * max(table.max(), 2 * record.alpha, record.band[1])
     axes.set(xlim=(0, end), ylim=(len(rows) - 0.5, -0.5), xlabel="true nulls rejected")
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0 if end > 0.05 else None))
-    c.legend(axes, "", [*handles, band], ["normal", "skewed", "nominal"])
+    c.legend(axes, "", [*handles, band], [*rows[0].shares, "nominal"])
     figure.suptitle(f"Level at α = {record.alpha:g}")
     return figure

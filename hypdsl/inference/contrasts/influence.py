@@ -52,6 +52,8 @@ class InfluenceTerms:
         As in `ReducedHypothesis`, in those units.
     size
         `t` times this is in the units of the data.
+
+    For a stack of data sets, `residuals`, `shift` and all that follows from them have one more axis.
     """
 
     rows: Array
@@ -70,7 +72,12 @@ class InfluenceTerms:
 
     @property
     def width(self) -> int:
-        return self.shift.size if self.core is None else len(self.core)
+        return self.entries if self.core is None else len(self.core)
+
+    @property
+    def entries(self) -> int:
+        """Of Z, for one data set."""
+        return int(self.shift.shape[-2] * self.shift.shape[-1])
 
     @cached_property
     def mixed(self) -> Array:
@@ -82,12 +89,14 @@ class InfluenceTerms:
 
     def terms(self, data: Array) -> Array:
         """Each subject's term of t, for one data set or a stack of them."""
-        limits.WORKING_ENTRIES.check(len(self.rows) * self.shift.size, "The table of subjects by rows")
+        limits.WORKING_ENTRIES.check(len(self.rows) * self.entries, "The table of subjects by rows")
         flat = (self.mixed[:, :, None] * data[..., None, :]).reshape(*data.shape[:-1], -1)
         return np.asarray(flat if self.core is None else flat @ self.core.T)
 
     def compact_terms(self, data: Array) -> Array:
-        """`terms`, turned so that they have no more columns than rows."""
+        """`terms`, turned so that they have no more columns than rows. Those of a stack are not turned."""
+        if data.ndim > 2:
+            return self.terms(data)
         if self.core is None and self.width > len(data):
             return gram_root((self.mixed @ self.mixed.T) * (data @ data.T))
         terms = self.terms(data)

@@ -80,9 +80,8 @@ def on_scores(nuisance: Array, tested: Array, scores: Array, name: str, sampling
     if statistic.is_ratio:
         value = float(np.vdot(effect, effect) / (spread @ spread)) * df[1] / df[0]
     else:
-        value = criteria.wilks(
-            np.linalg.svd(effect @ turn.T / spread, compute_uv=False) ** 2, k, q, error_df
-        ).f
+        roots = np.linalg.svd(effect @ turn.T / spread, compute_uv=False) ** 2
+        value = float(criteria.wilks(roots, k, q, error_df).f)
     observed = Observed("F", value)
     if sampling is not None:
         scheme = permutation.scheme(nuisance, tested, values, statistic.of_effects)

@@ -34,12 +34,12 @@ def scheme(rows: Sequence[InfluenceTerms], order: Array) -> Scheme:
     place = np.zeros(len(order), int)
     place[read] = np.arange(len(read))
     parts = [(wild.ats(row), place[row.rows]) for row in rows]
-    work = max(len(rows), *(part.work for part, _ in parts))
+    work = max(len(rows) * rows[0].t.size, *(part.work for part, _ in parts))
     return Scheme(Signs(len(read)), partial(_each_row, parts), work)
 
 
 def _each_row(parts: Sequence[tuple[Scheme, Array]], signs: Array) -> Array:
-    squares = np.column_stack([part.evaluate(signs[:, subjects]) for part, subjects in parts])
+    squares = np.stack([part.evaluate(signs[:, subjects]) for part, subjects in parts], 1)
     return np.where(np.isnan(squares), 0.0, squares)
 
 

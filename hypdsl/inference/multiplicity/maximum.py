@@ -112,7 +112,7 @@ def _log_effective_pairs(means: int, heights: Array) -> Array:
     return np.asarray(np.log(step * (largest * not_all_near).sum(1)) - special.log_ndtr(-heights))
 
 
-def of_correlated(root: Array, sides: Array) -> Maximum:
+def of_correlated(root: Array, sides: Array, points: int = _POINTS) -> Maximum:
     """The maximum of the multivariate t whose covariance is `root` times its transpose.
 
     `sides` has, for each row, +1 or −1 for the direction that speaks against its null, or 0 for both.
@@ -129,7 +129,7 @@ def of_correlated(root: Array, sides: Array) -> Maximum:
     axes = _principal_axes(root)
     directions = np.vstack([axes[sides >= 0], -axes[sides <= 0]])
     # If all tests are two-sided, the bars of −Zⱼ have the distribution of those of Zⱼ.
-    bars, shares = _bars(directions, len(directions) if sides.any() else len(axes))
+    bars, shares = _bars(directions, len(directions) if sides.any() else len(axes), points)
     with np.errstate(under="ignore"):
         single, size = special.ndtr(-_HEIGHTS), len(_HEIGHTS) + 1
         passed = np.clip(np.ceil((bars - _HEIGHTS[0]) / _STEP), 0, size - 1).astype(
@@ -153,12 +153,12 @@ def _principal_axes(root: Array) -> Array:
     return np.asarray((left * singular)[:, singular > 1e-8 * singular[0]])
 
 
-def _bars(directions: Array, first: int) -> tuple[Array, Array]:
+def _bars(directions: Array, first: int, points: int) -> tuple[Array, Array]:
     """Draws of the `first` Bⱼ, which stand for all, and their weights. Copies of a statistic share theirs."""
     from scipy.stats import qmc
 
     count, rank = directions.shape
-    each = 2 ** max(1, round(np.log2(min(_POINTS, _WORK / directions.size) / first)))
+    each = 2 ** max(1, round(np.log2(min(points, _WORK / directions.size) / first)))
     sobol = qmc.Sobol(rank, seed=0)
     bars, shares = [], []
     for direction in directions[:first]:

@@ -83,7 +83,7 @@ def resample(scheme: Scheme, observed: float, side: int, sampling: Sampling) -> 
     unchanged = scheme.draws.unchanged()
     if unchanged is not None:
         itself.append(float(_oriented(_evaluate(scheme, unchanged), side)[0]))
-    slack = _TIE * max(abs(min(itself)), 1e-6)
+    slack = float(_slack(min(itself)))
     extreme = beyond = count = 0
     kept = []
     for chunk in replicates(scheme, sampling):
@@ -94,12 +94,34 @@ def resample(scheme: Scheme, observed: float, side: int, sampling: Sampling) -> 
             kept.append(values[: _KEPT - count])
         count += len(values)
     at_floor = not beyond and extreme < count
+    p = float(_share(extreme, scheme, sampling))
     if scheme.draws.distinct(sampling.count):
-        return Resampled(extreme / count, count, None, 0.0, at_floor, np.concatenate(kept))
-    p = (extreme + 1) / (count + 1)
+        return Resampled(p, count, None, 0.0, at_floor, np.concatenate(kept))
     error = (p * max(1 - p, 1 / (count + 1)) / count) ** 0.5
     seed = sampling.rng if isinstance(sampling.rng, int) else None
     return Resampled(p, count, seed, error, at_floor, np.concatenate(kept))
+
+
+def resample_stack(scheme: Scheme, side: int, sampling: Sampling) -> Array:
+    """The p-values of a scheme that gives replicates × data sets, and whose draws include the data.
+
+    The data sets share their draws, so that all their replicates are one matrix product.
+    """
+    unchanged = scheme.draws.unchanged()
+    assert unchanged is not None
+    observed = _oriented(_evaluate(scheme, unchanged), side)
+    least = observed - _slack(observed)
+    extreme = sum((_oriented(chunk, side) >= least).sum(0) for chunk in replicates(scheme, sampling))
+    return _share(extreme, scheme, sampling)
+
+
+def _slack(observed: Array | float) -> Array:
+    return np.asarray(_TIE * np.maximum(np.abs(observed), 1e-6))
+
+
+def _share(extreme: Array | int, scheme: Scheme, sampling: Sampling) -> Array:
+    every = scheme.draws.distinct(sampling.count)
+    return np.asarray(extreme / every if every else (extreme + 1) / (sampling.count + 1))
 
 
 def replicates(scheme: Scheme, sampling: Sampling) -> Iterator[Array]:
@@ -150,6 +172,12 @@ def scheduled(task: Callable[..., _Done], arguments: Iterable[tuple[int, ...]]) 
 def with_progress(
     results: Iterator[_Done], total: int, each: int, unit: str = "replicates"
 ) -> Iterator[_Done]:
+    """A bar appears in a notebook or on a terminal, and never in a log or a pipe."""
+    in_notebook = "ipykernel" in sys.modules
+    stream = sys.stdout if in_notebook else sys.stderr  # Jupyter paints stderr red
+    if not (in_notebook or (stream and stream.isatty())):
+        yield from results
+        return
     started, bar = time.monotonic(), None
     with ExitStack() as stack:
         for done, result in enumerate(results, 1):
@@ -158,7 +186,6 @@ def with_progress(
             elif done < total and time.monotonic() - started > _PATIENCE:
                 from tqdm import tqdm
 
-                stream = sys.stdout if "ipykernel" in sys.modules else sys.stderr  # Jupyter paints stderr red
                 style = {"unit": f" {unit}", "unit_scale": True, "leave": False, "file": stream}
                 shown = tqdm(total=total * each, initial=done * each, **style)
                 bar = stack.enter_context(shown)

@@ -62,6 +62,6 @@ def _permuted(tested: Array, values: Array, statistic: Callable[[Array], Array],
 
 
 def f_ratio(df1: float, df2: float, effect: Array) -> Array:
-    """F for values of length 1, with the sign of the first contrast."""
-    explained = np.einsum("bij,bij->b", effect, effect)
-    return np.asarray(np.copysign(explained / (1 - explained) * df2 / df1, effect[:, 0, 0]))
+    """F for each column of values of length 1, with the sign of the first contrast."""
+    explained = np.einsum("bij,bij->bj", effect, effect)
+    return np.asarray(np.copysign(explained / (1 - explained) * df2 / df1, effect[:, 0]))

@@ -43,7 +43,8 @@ def wild(form: InfluenceTerms, statistic: Statistic) -> Scheme:
 
 
 def _flipped(residuals: Array, signs: Array) -> Array:
-    return np.asarray(signs[:, :, None] * residuals)
+    """Replicates × the shape of the residuals, which may be those of a stack."""
+    return np.asarray(signs.reshape(len(signs), *[1] * (residuals.ndim - 2), -1, 1) * residuals)
 
 
 def covariance_root(rows: Array, rank: float) -> Array:

@@ -39,6 +39,13 @@ def squares(values: Array) -> Array:
     return np.asarray(np.einsum("...i,...i->...", values, values))
 
 
+def gram_length(rows: Array, unit: Array | float = 1.0) -> Array:
+    """‖K‖² for K = rows rowsᵀ / unit, for one matrix or a stack."""
+    turned = rows.swapaxes(-1, -2)
+    gram = turned @ rows if rows.shape[-2] > rows.shape[-1] else rows @ turned
+    return squares(gram.reshape(*gram.shape[:-2], -1) / np.asarray(unit)[..., None])
+
+
 def signed(statistic: Array, t: Array) -> Array:
     return np.asarray(np.copysign(statistic, t[..., 0]))
 

@@ -4,7 +4,8 @@ A sign keeps each subject's own covariance, so groups may differ in theirs. With
 the data are themselves one of the replicates, and in one group with symmetric errors the test is exact.
 
 No data are made here. A sign does not change a square, so a replicate's covariance is a fixed total less what
-the refitted means take out. That, like the estimate, is linear in the signs: a stack is one matrix product.
+the refitted means take out. That, like the estimate, is linear in the signs: many replicates are one matrix
+product. `ats` and `wts` also take a stack of data sets, and then give replicates × data sets.
 
 References
 ----------
@@ -28,63 +29,79 @@ _TABLE = 2**23  # entries of subjects × coefficients × responses up to which t
 
 
 def ats(form: InfluenceTerms) -> Scheme:
-    signs = Signs(len(form.rows))
-    if form.basis is not None and (form.core is not None or form.basis.size * form.shift.shape[1] > _TABLE):
+    signs, residuals = Signs(len(form.rows)), form.null_residuals
+    if form.basis is not None and (form.core is not None or form.basis.size * residuals.shape[-1] > _TABLE):
         return refit.wild(form, studentized.ats)
-    residuals = form.null_residuals
     terms = form.compact_terms(residuals)
-    total = float(squares(terms) @ form.hc2_factor**2)
+    total = squares(terms) @ form.hc2_factor**2
+    terms = _by_subject(terms)
     if form.basis is None:
-        return Scheme(signs, partial(_ats_in_groups, terms, form.runs, form.df, total), terms.shape[1])
+        return Scheme(signs, partial(_ats_in_groups, terms, form.runs, form.df, total), terms[0].size)
     # With C the subjects' weights and P the hat matrix, the denominator is tr(EᵀS(I − P)C(I − P)SE).
     weights = squares(form.mixed) * form.hc2_factor**2
     values, turn = np.linalg.eigh(form.basis.T @ (weights[:, None] * form.basis))
     basis = form.basis @ turn
     partner = basis * (2 * weights[:, None] - values)
     fitted, paired = (
-        (columns[:, :, None] * residuals[:, None]).reshape(len(columns), -1) for columns in (basis, partner)
+        _by_subject((columns[:, :, None] * residuals[..., None, :]).reshape(*residuals.shape[:-1], -1))
+        for columns in (basis, partner)
     )
-    return Scheme(signs, partial(_ats_with_covariates, terms, fitted, paired, total), fitted.shape[1])
+    return Scheme(signs, partial(_ats_with_covariates, terms, fitted, paired, total), fitted[0].size)
 
 
-def _ats_in_groups(terms: Array, runs: list[slice], df: Array, total: float, signs: Array) -> Array:
-    t, spread = np.zeros((len(signs), terms.shape[1])), np.full(len(signs), total)
+def _by_subject(terms: Array) -> Array:
+    """Subjects × columns, and then the data sets if there is a stack of them."""
+    return terms if terms.ndim == 2 else np.ascontiguousarray(np.moveaxis(terms, 0, -1))
+
+
+def _signed_sums(signs: Array, terms: Array) -> Array:
+    return np.asarray(signs @ terms.reshape(len(terms), -1)).reshape(len(signs), *terms.shape[1:])
+
+
+def _products(first: Array, second: Array) -> Array:
+    return np.asarray(np.einsum("ij...,ij...->i...", first, second))
+
+
+def _ats_in_groups(terms: Array, runs: list[slice], df: Array, total: Array, signs: Array) -> Array:
+    t, spread = np.zeros((len(signs), *terms.shape[1:])), total
     for run, group_df in zip(runs, df, strict=True):
-        part = signs[:, run] @ terms[run]
+        part = _signed_sums(signs[:, run], terms[run])
         t += part
-        spread -= squares(part) / group_df
+        spread = spread - _products(part, part) / group_df
     return _ratio(t, spread, total)
 
 
-def _ats_with_covariates(terms: Array, fitted: Array, paired: Array, total: float, signs: Array) -> Array:
-    t = signs @ terms
-    return _ratio(t, total - np.einsum("ij,ij->i", signs @ fitted, signs @ paired), total)
+def _ats_with_covariates(terms: Array, fitted: Array, paired: Array, total: Array, signs: Array) -> Array:
+    spread = total - _products(_signed_sums(signs, fitted), _signed_sums(signs, paired))
+    return _ratio(_signed_sums(signs, terms), spread, total)
 
 
-def _ratio(t: Array, spread: Array, total: float) -> Array:
+def _ratio(t: Array, spread: Array, total: Array) -> Array:
     """Tied data can leave neither an effect nor a spread. That is 0, whatever the rounding."""
-    return signed(squares(t) / np.maximum(spread, CANCELLATION * total), t)
+    return np.asarray(np.copysign(_products(t, t) / np.maximum(spread, CANCELLATION * total), t[:, 0]))
 
 
 def wts(form: InfluenceTerms) -> Scheme:
     if form.basis is not None:
         return refit.wild(form, studentized.wts)
     basis, triangle = np.linalg.qr(form.terms(form.null_residuals) * form.hc2_factor[:, None])
-    terms = basis * np.copysign(1.0, np.diag(triangle)) / form.hc2_factor[:, None]
-    return Scheme(Signs(len(terms)), partial(_wts, terms, form.runs, form.df), len(form.runs) * form.width)
+    diagonal = np.diagonal(triangle, 0, -2, -1)[..., None, :]
+    terms = basis * np.copysign(1.0, diagonal) / form.hc2_factor[:, None]
+    work = len(form.runs) * form.t.size
+    return Scheme(Signs(len(form.rows)), partial(_wts, terms, form.runs, form.df), work)
 
 
 def _wts(terms: Array, runs: list[slice], df: Array, signs: Array) -> Array:
     """The terms are whitened, so a replicate's covariance is I − VᵀV, with a row of V for each group."""
     parts = np.stack(
-        [signs[:, run] @ (terms[run] / group_df**0.5) for run, group_df in zip(runs, df, strict=True)], 1
+        [signs[:, run] @ (terms[..., run, :] / own**0.5) for run, own in zip(runs, df, strict=True)], -2
     )
     t = np.sqrt(df) @ parts
-    groups, width = parts.shape[1:]
+    groups, width = parts.shape[-2:]
     if width <= groups:
-        return signed(inverse_form(np.eye(width) - parts.swapaxes(1, 2) @ parts, t), t)
-    gram = parts @ parts.swapaxes(1, 2)
-    return signed(squares(t) + inverse_form(np.eye(groups) - gram, gram @ np.sqrt(df)), t)
+        return signed(inverse_form(np.eye(width) - parts.swapaxes(-1, -2) @ parts, t), t).T
+    gram = parts @ parts.swapaxes(-1, -2)
+    return signed(squares(t) + inverse_form(np.eye(groups) - gram, gram @ np.sqrt(df)), t).T
 
 
 def mats(form: InfluenceTerms, statistic: Mats) -> Scheme:

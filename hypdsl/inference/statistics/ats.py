@@ -23,15 +23,19 @@ from math import isfinite
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from hypdsl.basis.fit import Fit
 from hypdsl.basis.influence import has_influence
 from hypdsl.core.numerics import Array, magnitude
+from hypdsl.inference.contrasts.influence import InfluenceTerms
 from hypdsl.inference.distributions import chi2_tail, f_tail, mixture_tail
 from hypdsl.inference.outcome import Observed, Outcome
 from hypdsl.inference.problem import SubjectProblem, TestProblem
 from hypdsl.inference.resampling import parametric, refit, studentized, wild
+from hypdsl.inference.resampling.studentized import gram_length, squares
 from hypdsl.inference.settings import Sampling
+from hypdsl.inference.stack import Stack
 from hypdsl.inference.statistics.wald_test import weighted_rows
 
 _NO_FLOOR = "--method box"
@@ -63,10 +67,17 @@ class Ats:
         )
 
 
-def _gram_length(rows: Array, unit: float) -> float:
-    """‖K‖² for K = rows rowsᵀ / unit."""
-    gram = (rows.T @ rows if len(rows) > rows.shape[1] else rows @ rows.T) / unit
-    return float(np.vdot(gram, gram))
+def _statistic(t: Array, scores: Array) -> tuple[Array, Array, Array]:
+    """ATS_s, tr C and f₁, of one data set or a stack."""
+    trace = squares(scores).sum(-1)
+    f1 = np.ones(trace.shape) if t.shape[-1] == 1 else 1 / gram_length(scores, trace)
+    return squares(t) / trace, trace, f1
+
+
+def _f2(terms: InfluenceTerms, trace: Array | float) -> Array:
+    """(tr C)² / Σ tr(Cᵢ²)/dfᵢ, for the groups' shares Cᵢ of C."""
+    shares = (gram_length(terms.scores[..., run, :], trace) for run in terms.runs)
+    return np.asarray(1 / sum(share / max(df, 1) for share, df in zip(shares, terms.df, strict=True)))
 
 
 def prepare(problem: TestProblem[Any]) -> Ats:
@@ -79,17 +90,19 @@ def prepare(problem: TestProblem[Any]) -> Ats:
         root = fit.covariance().root(rows)
         size = float(magnitude(root))
         t, scores = t / size, root.T / size
-    length, trace = float(t @ t), float(np.vdot(scores, scores))
+    value, trace, f1 = map(float, _statistic(t, scores))
     with np.errstate(over="ignore"):
-        raw = float((fit.n or 1) * np.ldexp(length**0.5 * size, fit.exponent) ** 2)
-    observed = problem.observed("ATS_s", length / trace, t[0])
-    f1 = 1.0 if len(t) == 1 else 1 / _gram_length(scores, trace)
-    return Ats(observed, scores, trace, f1, raw if isfinite(raw) else None)
+        raw = float((fit.n or 1) * np.ldexp((t @ t) ** 0.5 * size, fit.exponent) ** 2)
+    return Ats(problem.observed("ATS_s", value, t[0]), scores, trace, f1, raw if isfinite(raw) else None)
 
 
 def by_wild(problem: SubjectProblem, sampling: Sampling) -> Outcome:
     ats, terms = problem.once(prepare), problem.influence(problem.metric)
     return ats.versions(ats.observed.resampled(wild.ats(terms), sampling, instead=_NO_FLOOR))
+
+
+def wild_on_stack(stack: Stack, sampling: Sampling) -> Array:
+    return stack.resampled(wild.ats(stack.influence(stack.problem.metric)), sampling)
 
 
 def by_parametric(problem: SubjectProblem, sampling: Sampling) -> Outcome:
@@ -108,17 +121,27 @@ def by_asymptotic(problem: TestProblem[Fit], sampling: Sampling) -> Outcome:
 
 
 def by_box(problem: SubjectProblem, sampling: Sampling) -> Outcome:
-    """f₂ = (tr C)² / Σ tr(Cᵢ²)/dfᵢ, for the groups' shares Cᵢ of C."""
-    ats, terms = problem.once(prepare), problem.influence(problem.metric)
-    lengths = [_gram_length(ats.scores[run], ats.trace) for run in terms.runs]
-    f2 = 1 / float(np.sum(lengths / np.maximum(terms.df, 1)))
+    ats = problem.once(prepare)
+    f2 = float(_f2(problem.influence(problem.metric), ats.trace))
     return ats.versions(ats.observed.against(partial(f_tail, df1=ats.f1, df2=f2), (ats.f1, f2)))
+
+
+def box_on_stack(stack: Stack, sampling: Sampling) -> Array:
+    terms = stack.influence(stack.problem.metric)
+    value, trace, f1 = _statistic(terms.t, terms.scores)
+    return stack.by_f(value, f1, _f2(terms, trace), terms.t[:, 0])
 
 
 def by_box_chi2(problem: TestProblem[Fit], sampling: Sampling) -> Outcome:
     ats = problem.once(prepare)
     outcome = ats.observed.against(partial(_scaled_chi2, ats.f1), (ats.f1,))
     return ats.versions(outcome).plus(approximation=("χ²", ats.f1 * outcome.statistic))
+
+
+def box_chi2_on_stack(stack: Stack, sampling: Sampling) -> Array:
+    terms = stack.influence(stack.problem.metric)
+    value, _, f1 = _statistic(terms.t, terms.scores)
+    return stack.sided(special.chdtrc(f1, f1 * value), terms.t[:, 0])
 
 
 def _scaled_chi2(df: float, x: float) -> float:

@@ -1,8 +1,8 @@
 """The classical multivariate criteria and their F approximations, from the eigenvalues λ of E⁻¹H.
 
 Wilks' Λ is Π 1/(1 + λ), Pillai's trace Σ λ/(1 + λ), Hotelling's trace Σ λ, and Roy's root the largest λ.
-With one eigenvalue all give the same F, which is exact. Each function takes the eigenvalues, the numbers of
-rows about the groups and about the responses, and the residual degrees of freedom.
+With one eigenvalue all give the same F, which is exact. Each function takes the eigenvalues of one data set
+or a stack, the numbers of rows about the groups and about the responses, and the residual degrees of freedom.
 
 References
 ----------
@@ -24,8 +24,8 @@ class Criterion(NamedTuple):
     """A criterion's name and value, and the F that stands for it with its degrees of freedom."""
 
     symbol: str
-    value: float
-    f: float
+    value: Array
+    f: Array
     df: tuple[float, float]
 
 
@@ -42,25 +42,26 @@ def wilks(roots: Array, rows: int, responses: int, df: int) -> Criterion:
     """Rao's F, which is exact if `rows` or `responses` is at most 2."""
     df1, power = rows * responses, rao_power(rows, responses)
     df2 = _whole((df - (responses - rows + 1) / 2) * power - df1 / 2 + 1)
-    log = float(np.log1p(roots).sum())
-    return Criterion("Wilks' Λ", float(np.exp(-log)), float(np.expm1(log / power)) * df2 / df1, (df1, df2))
+    log = np.log1p(roots).sum(-1)
+    return Criterion("Wilks' Λ", np.exp(-log), np.expm1(log / power) * df2 / df1, (df1, df2))
 
 
 def pillai(roots: Array, rows: int, responses: int, df: int) -> Criterion:
-    df1, df2 = rows * responses, len(roots) * (df - responses + len(roots))
-    value = float(np.sum(roots / (1 + roots)))
-    return Criterion("Pillai's trace", value, value / float(np.sum(1 / (1 + roots))) * df2 / df1, (df1, df2))
+    count = roots.shape[-1]
+    df1, df2 = rows * responses, count * (df - responses + count)
+    value = np.sum(roots / (1 + roots), -1)
+    return Criterion("Pillai's trace", value, value / np.sum(1 / (1 + roots), -1) * df2 / df1, (df1, df2))
 
 
 def hotelling(roots: Array, rows: int, responses: int, df: int) -> Criterion:
-    df1, df2 = rows * responses, len(roots) * (df - responses - 1) + 2
-    value = float(roots.sum())
-    return Criterion("Hotelling's trace", value, value / len(roots) * df2 / df1, (df1, df2))
+    df1, df2 = rows * responses, roots.shape[-1] * (df - responses - 1) + 2
+    value = roots.sum(-1)
+    return Criterion("Hotelling's trace", value, value / roots.shape[-1] * df2 / df1, (df1, df2))
 
 
 def roy(roots: Array, rows: int, responses: int, df: int) -> Criterion:
     df1 = max(rows, responses)
-    value, df2 = float(roots.max()), df - df1 + rows
+    value, df2 = roots.max(-1), df - df1 + rows
     return Criterion("Roy's root", value, value * df2 / df1, (df1, df2))
 
 

@@ -10,6 +10,7 @@ Scheffé (1959), The Analysis of Variance, chapter 2.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -27,7 +28,9 @@ from hypdsl.inference.distributions import f_tail
 from hypdsl.inference.outcome import Observed, Outcome
 from hypdsl.inference.problem import SubjectProblem
 from hypdsl.inference.resampling import permutation
+from hypdsl.inference.resampling.engine import Scheme
 from hypdsl.inference.settings import Sampling
+from hypdsl.inference.stack import Stack
 from hypdsl.language.hypotheses.printing import equation_text
 from hypdsl.records.details import AnovaRow
 
@@ -54,13 +57,35 @@ def by_exact(problem: SubjectProblem, sampling: Sampling) -> Outcome:
 
 def by_permutation(problem: SubjectProblem, sampling: Sampling) -> Outcome:
     observed, df = problem.once(prepare)
-    fit, reduced = problem.fit, problem.reduced("invariant")
-    directions, rows = reduced.directions, fit.order
-    tested, nuisance = (fit.subjects.along(part)[rows] for part in (directions, null_space(directions).T))
-    values = fit.residuals(slice(None))[rows] + tested @ reduced.shift
-    statistic = partial(permutation.f_ratio, *df)
+    scheme = _permutations(problem, problem.fit.residuals(slice(None)), problem.reduced("invariant").shift)
+    only = replace(scheme, evaluate=partial(_first_column, scheme))
+    return _completed(problem, observed.resampled(only, sampling, df))
+
+
+def _first_column(scheme: Scheme, draws: Array) -> Array:
+    return scheme.evaluate(draws)[:, 0]
+
+
+def permutation_on_stack(stack: Stack, sampling: Sampling) -> Array:
+    problem, errors = stack.problem, stack.errors[..., 0].T
+    basis, reduced = problem.fit.subjects.basis(), problem.reduced("invariant")
+    explained = basis.T @ errors
+    scheme = _permutations(
+        problem, errors - basis @ explained, reduced.shift + reduced.directions @ explained
+    )
+    return stack.resampled(scheme, sampling)
+
+
+def _permutations(problem: SubjectProblem, residuals: Array, shift: Array) -> Scheme:
+    """`residuals` and `shift` have a column for each data set, and so have the replicates."""
+    fit, directions = problem.fit, problem.reduced("invariant").directions
+    tested, nuisance = (
+        fit.subjects.along(part)[fit.order] for part in (directions, null_space(directions).T)
+    )
+    values = residuals[fit.order] + tested @ shift
+    statistic = partial(permutation.f_ratio, len(directions), _pooled(fit).df)
     scheme = permutation.scheme(nuisance, tested, values / lengths(values, 0), statistic)
-    return _completed(problem, observed.resampled(scheme, sampling, df))
+    return replace(scheme, work=max(len(values), shift.size))
 
 
 def _completed(problem: SubjectProblem, outcome: Outcome) -> Outcome:

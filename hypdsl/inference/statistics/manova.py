@@ -24,6 +24,7 @@ from hypdsl.inference.distributions import f_tail
 from hypdsl.inference.outcome import Outcome
 from hypdsl.inference.problem import SubjectProblem
 from hypdsl.inference.settings import Sampling
+from hypdsl.inference.stack import Stack
 from hypdsl.inference.statistics.criteria import CRITERIA, Criterion
 from hypdsl.inference.statistics.wald import check_freedom, singular, whitened
 
@@ -53,20 +54,32 @@ def _effect(problem: SubjectProblem) -> tuple[Array, int]:
 
 def prepare(name: str, problem: SubjectProblem) -> Criterion:
     effect, df = problem.once(_effect)
-    criterion = CRITERIA[name](np.linalg.svd(effect, compute_uv=False) ** 2, len(effect), effect.shape[1], df)
+    return _criterion(name, effect, df)
+
+
+def _criterion(name: str, effect: Array, df: int) -> Criterion:
+    rows, responses = effect.shape[-2:]
+    criterion = CRITERIA[name](np.linalg.svd(effect, compute_uv=False) ** 2, rows, responses, df)
     if criterion.df[1] <= 0:
         raise singular(name, "there are too few subjects for its F approximation")
     return criterion
 
 
+def on_stack(name: str, stack: Stack, sampling: Sampling) -> Array:
+    shift, products = stack.pooled("invariant")
+    effect = np.linalg.solve(np.linalg.cholesky(products), shift.swapaxes(1, 2)).swapaxes(1, 2)
+    criterion = _criterion(name, effect, stack.residual_df)
+    return stack.by_f(criterion.f, *criterion.df, shift[:, 0, 0])
+
+
 def by_exact(name: str, problem: SubjectProblem, sampling: Sampling) -> Outcome:
     criterion, reduced = prepare(name, problem), problem.reduced("invariant")
     first = reduced.shift.flat[0] if reduced.core is None else reduced.core[0] @ reduced.shift.ravel()
-    outcome = problem.observed("F", criterion.f, first).against(
+    outcome = problem.observed("F", float(criterion.f), first).against(
         partial(f_tail, df1=criterion.df[0], df2=criterion.df[1]), criterion.df
     )
-    outcome = replace(outcome, symbol=criterion.symbol, statistic=criterion.value).plus(
-        approximation=("F", criterion.f)
+    outcome = replace(outcome, symbol=criterion.symbol, statistic=float(criterion.value)).plus(
+        approximation=("F", float(criterion.f))
     )
     smaller = min(problem.once(_effect)[0].shape)
     outcome = outcome.plus(approximate=smaller > (2 if name == "wilks" else 1))

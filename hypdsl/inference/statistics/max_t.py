@@ -18,16 +18,21 @@ from typing import Any
 
 import numpy as np
 
-from hypdsl.basis.influence import has_influence
+from hypdsl.basis.influence import has_influence, satterthwaite
 from hypdsl.core import limits
 from hypdsl.core.numerics import Array, lengths
-from hypdsl.inference.contrasts.influence import constant_response
+from hypdsl.inference.contrasts.influence import InfluenceTerms, constant_response
 from hypdsl.inference.multiplicity import joint_wild, maximum
 from hypdsl.inference.multiplicity.t_rows import oriented, single_rows, stacked, studentized
 from hypdsl.inference.outcome import Observed, Outcome
 from hypdsl.inference.problem import SubjectProblem, TestProblem
-from hypdsl.inference.resampling.engine import Scheme
+from hypdsl.inference.resampling.engine import Scheme, resample_stack
+from hypdsl.inference.resampling.studentized import squares
 from hypdsl.inference.settings import Sampling
+from hypdsl.inference.stack import Stack
+
+_NEAR = 1.5  # a factor on α
+_ROUGH_POINTS = 2**13  # for a table whose error need only be small beside that of a simulation
 
 
 def prepare(problem: TestProblem[Any]) -> None:
@@ -63,18 +68,68 @@ def by_t(errors: str, problem: TestProblem[Any], sampling: Sampling) -> Outcome:
     return outcome.with_details(effect_sizes=None)  # they belong to F
 
 
+def exact_on_stack(stack: Stack, sampling: Sampling) -> Array:
+    """With a pooled SD the rows' correlations follow from the design, so one table serves all data sets."""
+    problem, df = stack.problem, stack.residual_df
+    fits = (stack.of(row).pooled("invariant") for row in problem.once(single_rows))
+    t = np.array([shift[:, 0, 0] / np.sqrt(products[:, 0, 0] / df) for shift, products in fits])
+    return problem.once(_pooled_table).tail(oriented(t, problem.side).max(0), df)
+
+
+def welch_on_stack(stack: Stack, sampling: Sampling) -> Array:
+    """The table of the true correlations gives each p-value nearly. One near α gets a table of its own."""
+    problem, rows = stack.problem, stack.problem.once(single_rows)
+    roots, t, df = np.zeros((len(stack.errors), len(rows), stack.errors.shape[1])), [], []
+    for place, row in enumerate(rows):
+        terms = stack.of(row).influence("invariant")
+        roots[:, place, terms.rows] = scores = terms.scores[..., 0]
+        se, own = satterthwaite((squares(scores[:, run]) for run in terms.runs), terms.df)
+        t.append(terms.t[:, 0] / se)
+        df.append(own)
+    largest, least_df = oriented(np.array(t), problem.side).max(0), np.min(df, 0)
+    table, sides = problem.once(_separate_table), np.full(len(rows), problem.side)
+    pvalues = table.tail(largest, least_df)
+    certain = table.count * maximum.t_tail(largest, least_df) <= stack.alpha  # by Bonferroni's inequality
+    near = (stack.alpha / _NEAR < pvalues) & (pvalues < stack.alpha * _NEAR) & ~certain & (len(rows) > 1)
+    for each in np.flatnonzero(near):
+        own_table = maximum.of_correlated(roots[each], sides, _ROUGH_POINTS)
+        pvalues[each] = own_table.tail(largest[each], least_df[each])[0]
+    return pvalues
+
+
+def _table(errors: str, problem: TestProblem[Any]) -> maximum.Maximum:
+    root = _largest_t(errors, problem)[1]
+    return maximum.of_correlated(root, np.full(len(root), problem.side))
+
+
+def _pooled_table(problem: SubjectProblem) -> maximum.Maximum:
+    return _table("pooled", problem)
+
+
+def _separate_table(problem: SubjectProblem) -> maximum.Maximum:
+    return _table("separate", problem)
+
+
 def _tail(distribution: maximum.Maximum, df: float, t: float) -> float:
     return float(distribution.tail(t, df)[0])
 
 
 def by_wild(problem: SubjectProblem, sampling: Sampling) -> Outcome:
     largest = _largest_t("separate", problem)[0]
-    terms = [row.influence("invariant") for row in problem.once(single_rows)]
-    joint = joint_wild.scheme(terms, problem.fit.order)
-    scheme = Scheme(joint.draws, partial(_largest, joint, problem.side), joint.work)
+    scheme = _wild(problem, [row.influence("invariant") for row in problem.once(single_rows)])
     # The replicates are oriented already, so the large ones count whatever the side.
     outcome = Observed("max t²", largest**2, 1, largest).resampled(scheme, sampling, instead="--method welch")
     return replace(outcome, symbol=_symbol(problem), statistic=largest).with_details(effect_sizes=None)
+
+
+def wild_on_stack(stack: Stack, sampling: Sampling) -> Array:
+    rows = [stack.of(row).influence("invariant") for row in stack.problem.once(single_rows)]
+    return resample_stack(_wild(stack.problem, rows), 1, sampling)
+
+
+def _wild(problem: SubjectProblem, rows: list[InfluenceTerms]) -> Scheme:
+    joint = joint_wild.scheme(rows, problem.fit.order)
+    return Scheme(joint.draws, partial(_largest, joint, problem.side), joint.work)
 
 
 def _largest(joint: Scheme, side: int, signs: Array) -> Array:

@@ -38,9 +38,11 @@ from hypdsl.inference.distributions import chi2_tail, f_tail
 from hypdsl.inference.outcome import Observed, Outcome
 from hypdsl.inference.problem import SubjectProblem, TestProblem
 from hypdsl.inference.settings import Sampling
+from hypdsl.inference.stack import Stack
 from hypdsl.records.details import AnovaRow, RepeatedTerm
 
 _USUAL_LEVEL = 0.05
+METHODS = ("greenhouse-geisser", "huynh-feldt", "exact")  # the last makes no correction
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,24 +106,40 @@ def prepare(problem: SubjectProblem) -> _Analysis:
     if roots[0] <= RANK_TOLERANCE * lengths(residuals.ravel()):
         raise constant_response()
     (groups, contrasts), df = shift.shape, round(fit.subjects.df.sum())
-    f = float(lengths(shift.ravel() / unit) / lengths(roots)) ** 2 * df / groups
+    f = float(_f(shift / unit, lengths(roots), df))
     first = reduced.shift.flat[0] if reduced.core is None else reduced.core[0] @ reduced.shift.ravel()
     totals = reduced.inner.totals() if turn is None else reduced.inner.totals() @ turn
     with_level = contrasts > 1 and bool(np.abs(totals).max() > 1e-8)
     return _Analysis(problem.observed("F", f, first), groups, contrasts, df, roots * unit, with_level)
 
 
-def epsilons(roots: Array, q: int, df: int) -> tuple[float, float]:
+def _f(shift: Array, error: Array, df: int) -> Array:
+    """`error` is √tr E. Like `epsilons`, this takes one data set or a stack."""
+    return np.asarray((lengths(shift.reshape(*shift.shape[:-2], -1)) / error) ** 2 * df / shift.shape[-2])
+
+
+def epsilons(roots: Array, q: int, df: int) -> tuple[Array, Array]:
     """Greenhouse and Geisser's ε̂ = (tr E)² / (q tr E²), and Huynh and Feldt's.
 
     Theirs is ((ν + 1) q ε̂ − 2) / (q (ν − q ε̂)), at most 1. With ν = 1 that is 0/0, and ε̂ stands in.
     """
-    values = (roots / roots[0]) ** 2
-    effective = min(float(values.sum() ** 2 / (values @ values)), q)
+    values = (roots / roots.max(-1, keepdims=True)) ** 2
+    effective = np.minimum(values.sum(-1) ** 2 / (values**2).sum(-1), q)
     if df == 1 or q == 1:
         return effective / q, effective / q
     above, below = (df + 1) * effective - 2, q * (df - effective)
-    return effective / q, above / below if above < below else 1.0
+    return effective / q, above / np.maximum(above, below)
+
+
+def on_stack(method: str, stack: Stack, sampling: Sampling) -> Array:
+    """With q = 1 it serves the F test of one response too."""
+    shift, products = stack.pooled("canonical")
+    (groups, q), df = shift.shape[1:], stack.residual_df
+    f = _f(shift, np.sqrt(np.trace(products, axis1=1, axis2=2)), df)
+    epsilon = np.ones(len(f))
+    if q > 1 and method != "exact":
+        epsilon = epsilons(np.sqrt(np.abs(np.linalg.eigvalsh(products))), q, df)[METHODS.index(method)]
+    return stack.by_f(f, groups * q * epsilon, df * q * epsilon, shift[:, 0, 0])
 
 
 def mauchly(roots: Array, q: int, df: int) -> tuple[float, float]:
@@ -157,7 +175,7 @@ def _term(problem: SubjectProblem, analysis: _Analysis) -> RepeatedTerm:
     q, df, error = analysis.contrasts, analysis.df, float(lengths(analysis.roots))
     ratio = analysis.observed.value * analysis.groups / df
     all_errors = float(lengths(problem.fit.error_sizes(_columns_read(problem.rows)) / error)) ** 2
-    greenhouse_geisser, huynh_feldt = epsilons(analysis.roots, q, df)
+    greenhouse_geisser, huynh_feldt = map(float, epsilons(analysis.roots, q, df))
     w, pvalue = mauchly(analysis.roots, q, df)
     return RepeatedTerm(
         ss=ratio * error * error,

@@ -19,6 +19,7 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
+from scipy import special
 
 from hypdsl.core.errors import InferenceError
 from hypdsl.core.numerics import RANK_TOLERANCE, Array, lengths, nonzero_or_one
@@ -26,9 +27,10 @@ from hypdsl.core.wording import MEASURE_LEVEL, count
 from hypdsl.inference.distributions import chi2_tail
 from hypdsl.inference.outcome import Observed, Outcome
 from hypdsl.inference.problem import SubjectProblem
-from hypdsl.inference.resampling import parametric, refit, wild
+from hypdsl.inference.resampling import parametric, refit, studentized, wild
 from hypdsl.inference.resampling.studentized import Mats
 from hypdsl.inference.settings import Sampling
+from hypdsl.inference.stack import Stack, needs_fits
 
 _MANY_RESPONSES = 10
 _NO_FLOOR = "--statistic ats --method box"
@@ -42,12 +44,13 @@ def singular(name: str, why: str) -> InferenceError:
 
 
 def whitened(rows: Array, values: Array, name: str) -> Array:
-    """`values`, with a column for each of `rows`, in the metric of (rowsᵀ rows)⁻¹."""
-    length = nonzero_or_one(lengths(rows, 0))
-    _, spread, turn = np.linalg.svd(np.linalg.qr(rows / length, mode="r"), full_matrices=False)
-    if len(spread) < rows.shape[1] or spread[-1] <= RANK_TOLERANCE * spread[0]:
+    """`values`, with a column for each of `rows`, in the metric of (rowsᵀ rows)⁻¹. Both may be stacks."""
+    triangle = np.asarray(np.linalg.qr(rows, mode="r"))
+    length = nonzero_or_one(lengths(triangle, -2))[..., None, :]
+    _, spread, turn = np.linalg.svd(triangle / length, full_matrices=False)
+    if spread.shape[-1] < rows.shape[-1] or (spread[..., -1] <= RANK_TOLERANCE * spread[..., 0]).any():
         raise singular(name, "the groups are too small, or some responses are constant or follow from others")
-    return np.asarray(values / length @ turn.T / spread)
+    return np.asarray(values / length @ turn.swapaxes(-1, -2) / spread[..., None, :])
 
 
 def check_freedom(name: str, rows: int, df: float) -> None:
@@ -78,6 +81,19 @@ def wts_by_asymptotic(problem: SubjectProblem, sampling: Sampling) -> Outcome:
 def wts_by_wild(problem: SubjectProblem, sampling: Sampling) -> Outcome:
     observed, form = problem.once(prepare_wts), problem.influence("invariant")
     return observed.resampled(wild.wts(form), sampling, (form.width,), _NO_FLOOR)
+
+
+def wts_asymptotic_on_stack(stack: Stack, sampling: Sampling) -> Array:
+    form = stack.influence("invariant")
+    wts = studentized.wts(form, form.shift, form.residuals * form.hc2_factor[:, None])
+    return stack.sided(special.chdtrc(form.width, np.abs(wts)), wts)
+
+
+def wts_wild_on_stack(stack: Stack, sampling: Sampling) -> Array:
+    form = stack.influence("invariant")
+    if form.core is not None:  # then the fit under the null depends on each data set's SDs
+        raise needs_fits()
+    return stack.resampled(wild.wts(form), sampling)
 
 
 def wts_by_parametric(problem: SubjectProblem, sampling: Sampling) -> Outcome:

@@ -18,26 +18,42 @@ from functools import partial
 
 import numpy as np
 
+from hypdsl.core.numerics import Array
 from hypdsl.core.wording import MEASURE_LEVEL
+from hypdsl.inference.contrasts.influence import InfluenceTerms
 from hypdsl.inference.distributions import f_tail
 from hypdsl.inference.outcome import Observed, Outcome
 from hypdsl.inference.problem import SubjectProblem
+from hypdsl.inference.resampling.studentized import gram_length, squares
 from hypdsl.inference.settings import Sampling
+from hypdsl.inference.stack import Stack
 from hypdsl.inference.statistics.wald import check_freedom, whitened
 
 _NAME = "Welch's test"
 
 
+def _johansen(terms: InfluenceTerms) -> tuple[Array, Array]:
+    """F and its denominator degrees of freedom, of one data set or a stack."""
+    both = whitened(terms.scores, np.concatenate([terms.t[..., None, :], terms.scores], -2), _NAME)
+    rank, wald, scores = terms.width, squares(both[..., 0, :]), both[..., 1:, :]
+    a = np.zeros(wald.shape)
+    for run, df in zip(terms.runs, terms.df, strict=True):
+        own = scores[..., run, :]
+        a += (squares(own).sum(-1) ** 2 + gram_length(own)) / (2 * max(df, 1))
+    return wald / (rank + 2 * a - 6 * a / (rank + 2)), rank * (rank + 2) / (3 * a)
+
+
 def prepare(problem: SubjectProblem) -> tuple[Observed, tuple[float, float]]:
     check_freedom(_NAME, problem.reduced("invariant").rank, problem.fit.subjects.df.sum())
     terms = problem.influence("invariant")
-    rank, both = terms.width, whitened(terms.scores, np.vstack([terms.t, terms.scores]), _NAME)
-    wald, scores = float(both[0] @ both[0]), both[1:]
-    shares = [scores[run].T @ scores[run] for run in terms.runs]
-    spreads = np.array([np.trace(share) ** 2 + np.vdot(share, share) for share in shares])
-    a = float(np.sum(spreads / np.maximum(terms.df, 1))) / 2
-    f = wald / (rank + 2 * a - 6 * a / (rank + 2))
-    return problem.observed("F", f, terms.t[0]), (rank, rank * (rank + 2) / (3 * a))
+    f, df = map(float, _johansen(terms))
+    return problem.observed("F", f, terms.t[0]), (terms.width, df)
+
+
+def on_stack(stack: Stack, sampling: Sampling) -> Array:
+    terms = stack.influence("invariant")
+    f, df = _johansen(terms)
+    return stack.by_f(f, terms.width, df, terms.t[:, 0])
 
 
 def by_welch(problem: SubjectProblem, sampling: Sampling) -> Outcome:

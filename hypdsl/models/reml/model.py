@@ -8,6 +8,7 @@ its estimate.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from math import prod
 
 import numpy as np
@@ -29,6 +30,7 @@ from hypdsl.models.reml.design import VisitDesign
 from hypdsl.models.reml.fit import RemlFit, Visits
 from hypdsl.models.reml.likelihood import Likelihood, Patterns, triangular_root
 from hypdsl.models.reml.maximum import maximize
+from hypdsl.models.reml.population import of_visits
 
 COVARIANCES = {"unstructured": "unstructured", "compound": "compound symmetric", "ar1": "AR(1)"}
 
@@ -50,6 +52,7 @@ def reml_model(observations: Observations, covariance: str) -> Basis:
         setting=f"{COVARIANCES[covariance]} covariance by REML",
         residuals=fit.fitted_and_residuals,
         supplement=fit.visits.supplement,
+        population=partial(of_visits, fit, reml_model),
     )
 
 

@@ -1,3 +1,4 @@
+import sys
 from itertools import permutations
 
 import joblib
@@ -37,8 +38,12 @@ def test_batches_stay_small_and_no_chunk_repeats_another():
     assert len(found.replicates) == 10_000
 
 
-@pytest.mark.parametrize(("patience", "shown"), [(0, True), (3600, False)])
-def test_a_progress_bar_appears_once_patience_runs_out(monkeypatch, capsys, patience, shown):
+@pytest.mark.parametrize(
+    ("patience", "terminal", "shown"), [(0, True, True), (3600, True, False), (0, False, False)]
+)
+def test_a_progress_bar_appears_once_patience_runs_out(monkeypatch, capsys, patience, terminal, shown):
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     monkeypatch.setattr(engine, "_PATIENCE", patience)
     hypdsl.fit("y* ~ A", table(1, [9, 9], 2)).test("mu1 = mu2")
     assert ("replicates" in "".join(capsys.readouterr())) == shown

@@ -1,0 +1,1 @@
+"""Internal: the populations from which the models' data sets are simulated."""
