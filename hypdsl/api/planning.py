@@ -148,7 +148,7 @@ def level_of(
             null, *others = (each for line in read(null, model.space, values) for each in line.hypotheses)
             if others:
                 raise LanguageError(
-                    f"The level is that of one hypothesis, and these are {len(others) + 1:,}.",
+                    f"The level is simulated for one hypothesis, and these are {len(others) + 1:,}.",
                     "Ask for one of them, or join them with ;. For a family, write `no effect of`.",
                     others[0].span,
                 )

@@ -93,7 +93,8 @@ class Basis:
             return self.fit
         if parameter not in self.parameters:
             raise OptionError(
-                "Tests of V and R need the raw data.", "Use hypdsl.fit, without covariance or ranks."
+                "Tests of V and R need the raw data of complete subjects.",
+                "Use hypdsl.fit, without covariance or ranks.",
             )
         if parameter not in self._fits:
             self._fits[parameter] = self.parameters[parameter]()

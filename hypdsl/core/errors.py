@@ -10,7 +10,7 @@ from typing import NamedTuple
 from hypdsl.core.printing import printable, printable_lines, printed_width
 
 _CONTEXT = 60  # characters kept on each side of a caret in a long line
-_LOSSES = ("Dropped", "Left out")  # how the notes on lost rows and levels begin
+_CAUSES = ("Dropped", "Left out", "Some levels of")  # how the notes on lost rows and split levels begin
 
 
 @dataclass(frozen=True)
@@ -121,10 +121,10 @@ def pointing_at(span: Span | None) -> Iterator[None]:
 
 @contextmanager
 def with_notes(notes: Iterable[str]) -> Iterator[None]:
-    """A refusal may be due to rows or levels that were lost before, so it repeats the notes on them."""
+    """A refusal may be due to lost rows or a misspelt level, so it repeats the notes on them."""
     try:
         yield
     except HypdslError as error:
-        lost = [note for note in notes if note.startswith(_LOSSES) and note not in error._fix]
-        error._fix = "\n".join([error._fix, *(f"Note: {note}" for note in lost)]).strip()
+        causes = [note for note in notes if note.startswith(_CAUSES) and note not in error._fix]
+        error._fix = "\n".join([error._fix, *(f"Note: {note}" for note in causes)]).strip()
         raise

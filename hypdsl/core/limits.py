@@ -23,25 +23,50 @@ _KEEP_STRUCTURE = (
     "State it for whole vectors (mu1 = mu2), or with equal(), no effect of or kron(): "
     "these are never written out. Test unrelated statements on separate lines."
 )
-_NOT_AN_ID = "If one of the factors is an id, leave it out of the formula, or pass it as the subject."
+_NOT_AN_ID = (
+    "If a factor holds ids, take it out of the formula. Where an id has several rows, "
+    "pass it as the subject, since those rows are not independent."
+)
 
-TEXT = Limit(100_000, "characters", "Pass long matrices as Python values: {H} @ mu = {y}.")
+TEXT = Limit(
+    100_000,
+    "characters",
+    "Pass a long matrix as a Python value, {H} @ mu = {y}, and name many responses by a pattern, gene_*.",
+)
 NESTING = Limit(50, "levels of brackets", "Multiply some of them out.")
-FORMULA_TERMS = Limit(1_024, "terms", "Leave out the high-order interactions.")
+FORMULA_TERMS = Limit(1_024, "terms", "Cross fewer factors, or leave out the high-order interactions.")
+WRITTEN_TERMS = Limit(
+    FORMULA_TERMS.most,
+    "terms",
+    "In Python, pass many covariates as one matrix: fit('y ~ X', {'y': y, 'X': X}). To test more "
+    "variables than there are subjects, put them before the ~ of %lsd (lsd_test).",
+)
 HYPOTHESIS_ENTRIES = Limit(25_000_000, "entries when written out", _KEEP_STRUCTURE)
 UNSTRUCTURED_ROWS = Limit(3_000, "rows without a common structure", _KEEP_STRUCTURE)
+SPHERICITY = Limit(
+    77,  # their pairs are the most that UNSTRUCTURED_ROWS allows
+    "measures",
+    "The default test of repeated measures does not assume sphericity. For Mauchly's test, "
+    "use anova with --statistic F.",
+)
 PARAMETERS = Limit(50_000_000, "parameters", "Use fewer responses or groups.")
 MATRIX_SIDE = Limit(50_000_000, "rows or columns", "It needs one column for each parameter: check its size.")
 WORKING_ENTRIES = Limit(
-    250_000_000, "entries", "Use fewer responses or cells; for very many responses, use %lsd."
+    250_000_000, "entries", "Use fewer responses or cells; for very many responses, use %lsd (lsd_test)."
 )
 CELLS = Limit(1_000_000, "cells", _NOT_AN_ID)
 LEVELS = Limit(3_000, "levels", _NOT_AN_ID)
-COEFFICIENTS = Limit(3_000, "coefficients", _NOT_AN_ID)
+COEFFICIENTS = Limit(3_000, "coefficients", f"Use fewer terms, or smaller ones. {_NOT_AN_ID}")
 DESIGN_ENTRIES = Limit(50_000_000, "cells times coefficients", _NOT_AN_ID)
-UNSTRUCTURED_VISITS = Limit(40, "visits", "Use the covariance compound or ar1.")
-REML_ENTRIES = Limit(50_000_000, "entries", "Use fewer visits or terms, or leave out the covariance option.")
-FAMILY = Limit(5_000, "tests", "Write out the comparisons that matter.")
+UNSTRUCTURED_VISITS = Limit(
+    40, "visits", "Use the covariance compound or ar1, which assume one variance for all visits."
+)
+REML_ENTRIES = Limit(
+    50_000_000,
+    "entries",
+    "Use fewer visits or terms. Without the covariance option, incomplete subjects are dropped.",
+)
+FAMILY = Limit(5_000, "tests", "Write out those that matter, or fix a factor with at.")
 REPLICATES = Limit(100_000_000, "replicates", "Ask for fewer: 9,999 give p to about two decimals.")
 SIMULATIONS = Limit(10_000_000, "simulations", "Ask for fewer: 2,000 give a power to about 0.01.")
 PLANNED_SUBJECTS = Limit(1_000_000, "subjects", "Plan a smaller one.")

@@ -8,7 +8,7 @@ from itertools import islice
 
 from hypdsl.core.errors import OptionError
 
-MEASURE_LEVEL = "%%level (model.level) measures the level on this design."
+MEASURE_LEVEL = "%%level (model.level) simulates the false-positive rate for your design."
 
 
 def count(n: int, noun: str) -> str:

@@ -40,13 +40,13 @@ _COMMANDS = {
     "power": (
         "power",
         ("FILE", "FORMULA", "HYPOTHESIS"),
-        "Give the power of a test or the least sizes, from a pilot or from guesses (--summary).",
+        "Give the power of a test or the sample size, from a pilot or from guesses (--summary).",
         "toothgrowth 'len ~ supp' 'mu1 = mu2' --target 0.9",
     ),
     "level": (
         "level",
         ("FILE", "FORMULA", "HYPOTHESIS"),
-        "Measure how often each test rejects a true null on this design.",
+        "Simulate the false-positive rate of each test for your design.",
         "insectsprays 'count ~ spray' 'equal(mu)' --statistic F",
     ),
     "lsd": (

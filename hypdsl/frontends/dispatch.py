@@ -31,6 +31,8 @@ from hypdsl.records.result import ReportRecord, ResultRecord
 Namespace = Mapping[str, Any]
 Outcome = Report | Result | Means | Power | Level
 
+_IN_THE_TABLE = "Give the file's path as --data, or make that change in the table and leave out --{option}."
+
 
 def carry_out(call: Call, namespace: Namespace) -> Outcome:
     return run(call, prepare(call, find_data(call, namespace), namespace), namespace)
@@ -58,7 +60,9 @@ def find_data(call: Call, namespace: Namespace) -> Any:
         data = namespace if name is None else namespace[name]
         if isinstance(data, str | os.PathLike):
             return _source(call, data, namespace)
-        _refuse_options(call, FILE, "This option is for reading a file, and --data names none.")
+        _refuse_options(
+            call, FILE, "This option is for reading a file, and --data names none.", _IN_THE_TABLE
+        )
         return data
     if os.path.exists(path := os.path.expanduser(name)) or (name == STANDARD_INPUT and not namespace):
         return _source(call, path, namespace)
@@ -109,7 +113,12 @@ def prepare(call: Call, data: Any, namespace: Namespace) -> Model | Table:
             call.span,
         )
     fixed = {"data", *FIT} - ({"ranks"} if call.analysis in ("power", "level") else set())
-    _refuse_options(call, fixed, f"The model {call.formula} already has its data.")
+    _refuse_options(
+        call,
+        fixed,
+        f"The model {call.formula} is already fitted to its data.",
+        f"Write a formula in place of {call.formula}, or give this to hypdsl.fit and leave out --{{option}}.",
+    )
     return model
 
 
@@ -154,10 +163,12 @@ def _hinting_at_data(call: Call, namespace: Namespace) -> Iterator[None]:
         raise DataError(cause, f"{fix}\n{hint}".strip(), span) from None
 
 
-def _refuse_options(call: Call, names: Collection[str], cause: str) -> None:
+def _refuse_options(
+    call: Call, names: Collection[str], cause: str, fix: str = "Leave out --{option}."
+) -> None:
     for name, given in call.options.items():
         if name in names:
-            raise OptionError(cause, f"Leave out --{name}.", given.span)
+            raise OptionError(cause, fix.format(option=name), given.span)
 
 
 def _sets(call: Call, namespace: Namespace) -> Any:

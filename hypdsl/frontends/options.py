@@ -160,7 +160,7 @@ _SIMULATION = {name: _TEST[name] for name in (*FIT, "statistic", "method", "matr
 )
 _POWER = _table(
     Option("n", "N,N", "the subjects in each group, or one number for all", _groups, "n"),
-    Option("target", "X", "find the least sizes with this power", _number, "target"),
+    Option("target", "X", "find the smallest sample with this power", _number, "target"),
     Option("effect", "X", "a factor on the model's effect (1)", _number, "effect"),
     _TEST["adjust"],
 )

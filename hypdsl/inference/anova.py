@@ -48,7 +48,7 @@ def _plan(model: Basis, kind: int) -> anova_terms.Plan:
     if not any(model.terms):
         raise OptionError(
             f"An outside estimate has no terms to list. {model.space.why_no_means}".strip(),
-            "Write a line for each in report().",
+            "Write a hypothesis for each, in report() or %%hypothesis.",
         )
     if kind != 3:
         raise OptionError(f"This model has no sums of squares of type {kind}.", "Use type 3.")

@@ -36,7 +36,7 @@ def cautions(
     if reduced.implied:
         yield (
             f"The model already implies {count(reduced.implied, 'row')} of the hypothesis. "
-            f"Being redundant, they leave a rank of {reduced.rank:,}."
+            f"What is redundant does not count, so the hypothesis has rank {reduced.rank:,}."
         )
     if is_matrix(fit.parameter):
         least = smallest_group(problem)
@@ -52,7 +52,8 @@ def cautions(
     if method in ("wild", "parametric") and (crowded := crowding(fit)):
         yield (
             f"With {crowded}, the bootstrap's p-value is too small. "
-            "Use --method box or --statistic wilks, or pass a factor that names blocks as --subject. "
+            "Use --method box or --statistic wilks. If a factor names blocks, take it out of the formula "
+            "and pass it as --subject, with the treatment as --within. "
             f"{MEASURE_LEVEL}"
         )
     if method == "wild" and not outcome.fields.get("at_floor") and problem.sign_patterns() < 1 / _USUAL_LEVEL:
@@ -74,7 +75,7 @@ def unused_sampling(sampling: Sampling) -> list[str]:
     """The notes of a test that drew no replicates."""
     if not sampling.named:
         return []
-    return ["This p-value is computed without resampling, so --resamples and --seed do not change it."]
+    return ["This p-value is computed without resampling, so --resamples and --seed (rng) do not change it."]
 
 
 def smallest_group(problem: TestProblem[Any]) -> int:

@@ -110,7 +110,7 @@ def _unattainable(problem: TestProblem[Any], settings: Settings) -> str | bool:
     return (
         _covariances(problem, settings)
         and not problem.once(covariance_null).attainable
-        and f"{UNATTAINABLE}, so the parametric bootstrap stands in for resample. Check its values."
+        and f"{UNATTAINABLE}, so the parametric bootstrap is used in place of resample. Check its values."
     )
 
 
@@ -118,7 +118,8 @@ def _few_signs(problem: TestProblem[Any], settings: Settings) -> str | bool:
     patterns = problem.sign_patterns()
     return patterns < _SMALL_P * settings.family_size and (
         f"With {count(problem.subjects_read(), 'subject')}, the wild bootstrap could give no "
-        f"{_least_p(patterns, settings)}, whatever the effect. It is replaced by a method without that floor."
+        f"{_least_p(patterns, settings)}, whatever the effect. "
+        "A method without that lower bound is used instead."
     )
 
 
@@ -126,7 +127,7 @@ def _large_family(problem: TestProblem[Any], settings: Settings) -> str | bool:
     too_many = _SMALL_P * settings.family_size > REPLICATES + 1 and not settings.by_largest_t
     return too_many and (
         f"Among {settings.family_size:,} tests, the wild bootstrap's {REPLICATES:,} replicates could give no "
-        f"{_least_p(REPLICATES + 1, settings)}. It is replaced by a method without that floor."
+        f"{_least_p(REPLICATES + 1, settings)}. A method without that lower bound is used instead."
     )
 
 

@@ -46,6 +46,7 @@ def estimates(
     """Unless `reach` gives it, an interval is symmetric on a scale that keeps it inside its row's range."""
     by_block = [intervals(contrast_on(block, fit), errors, confidence) for block in hypothesis.blocks]
     value, se, df, _, _ = (np.concatenate(column) for column in zip(*by_block, strict=True))
+    df = np.where(np.isnan(se), np.nan, df)
     bounds = row_ranges(fit, hypothesis.blocks)
     limits = partial(reached, value, df, *bounds, reach) if reach else partial(_limits, value, se, *bounds)
     lower, upper = limits(critical_t(df, confidence))

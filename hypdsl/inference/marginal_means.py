@@ -86,7 +86,10 @@ def _letters(model: Basis, means: Sequence[Mean], settings: Settings) -> list[st
         raise InferenceError(f"They would not be legible for {len(means):,} means.", "")
     pvalues = _tukey(model, means, settings)
     if np.isnan(pvalues).any():
-        raise InferenceError("Some differences have no standard error.", "")
+        raise InferenceError(
+            "Some differences have no standard error: a group needs 2 subjects whose values differ.",
+            "",
+        )
     order = np.argsort([-_value(model.fit, mean) for mean in means], kind="stable")  # a is for the largest
     by_size = letters(pvalues[np.ix_(order, order)] < 1 - settings.confidence)
     if by_size is None:

@@ -113,12 +113,12 @@ class Outcome:
 def _floor_note(drawn: Resampled, instead: str) -> str:
     if drawn.error == 0:
         return (
-            "No arrangement of these data is more extreme than the observed one, so p is a bound: "
-            f"a larger effect would not lower it. For a p-value without that floor, use {instead}."
+            "No arrangement of these data is more extreme than the observed one, so a larger effect "
+            f"would not lower p. For a p-value without that lower bound, use {instead}."
         )
     return (
-        f"No replicate went beyond the observed value, so p is a bound: the least that {drawn.count:,} "
-        f"of them can show. For a smaller one, raise --resamples or use {instead}."
+        f"p is an upper bound: {drawn.pvalue:.2g} is the smallest that {drawn.count:,} resamples can give. "
+        f"For a smaller one, raise --resamples (n_resamples) or use {instead}."
     )
 
 

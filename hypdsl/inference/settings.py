@@ -16,6 +16,7 @@ Seed = int | np.random.Generator | None
 REPLICATES = 9999
 CONFIDENCE = 0.95
 MATRICES = ("canonical", "standardized", "written")
+_PYTHON_NAMES = {"seed": "rng", "random_state": "rng"}
 _DEFAULTS = {
     "statistic": None,
     "method": None,
@@ -85,7 +86,7 @@ class Settings:
             name = unknown[0]
             raise OptionError(
                 f"There is no option called {name}.",
-                f"{suggestion(name, _DEFAULTS)}There are {listing(_DEFAULTS)}.",
+                f"{suggestion(_PYTHON_NAMES.get(name, name), _DEFAULTS)}There are {listing(_DEFAULTS)}.",
             )
         given: dict[str, Any] = _DEFAULTS | options
         statistic, method, confidence = given["statistic"], given["method"], given["confidence"]

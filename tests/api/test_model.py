@@ -114,7 +114,7 @@ def test_seeds():
 def test_a_resampled_p_is_never_zero():
     result = CHICKS.test("equal(mu)", method="permutation", n_resamples=199)
     assert result.pvalue == 1 / 200
-    assert "No replicate" in result.notes[-1]
+    assert "smallest that 199 resamples can give" in result.notes[-1]
 
 
 def test_rows_that_the_model_implies_do_not_count():

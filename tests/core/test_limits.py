@@ -39,6 +39,8 @@ JOBS = {
     "deep hypothesis": ("NESTING", lambda: model().test("(" * 5000 + "mu1" + ")" * 5000 + " = 0")),
     "deep formula": ("NESTING", lambda: model("y ~ " + "log(" * 5000 + "x" + ")" * 5000)),
     "40 crossed factors": ("FORMULA_TERMS", lambda: model("y ~ " + " * ".join(f"f{i}" for i in range(40)))),
+    "1,100 added terms": ("WRITTEN_TERMS", lambda: model("y ~ " + " + ".join(f"x{i}" for i in range(1100)))),
+    "sphericity of 78": ("SPHERICITY", lambda: model("Y ~ 1", responses=78).test("sphericity(V)")),
     "id as a factor": ("LEVELS", lambda: model("y ~ id", 100_000, id=100_000)),
     "measurement as a factor": ("LEVELS", lambda: model("y ~ C(x)", 100_000)),
     "id in the LSD test": ("LEVELS", lambda: hypdsl.lsd_test("Y ~ g | id", table(10_000, id=5000))),

@@ -116,3 +116,16 @@ def test_means_by_reml_say_what_the_formula_lets_vary():
     assert "depend on day" in repr(fit("diet * day").means("diet"))
     assert "depend on day" not in repr(fit("diet + day").means("diet"))
     assert "at its mean" not in repr(fit("diet * I(day)").means("diet at day=21"))
+
+
+@pytest.mark.parametrize("options", [{"method": "welch"}, {"statistic": "ats"}])
+@pytest.mark.parametrize("summarized", [False, True])
+def test_a_single_value_has_no_variance_of_its_own(options, summarized):
+    data = {"g": list("aaaaabbbbbc"), "y": [10, 10.4, 9.8, 10.1, 9.7, 12, 15, 9, 13, 11, 10.8]}
+    summaries = hypdsl.from_summary([5, 5, 1], [10, 12, 10.8], [0.075**0.5, 5**0.5, float("nan")])
+    means = (summaries if summarized else hypdsl.fit("y ~ g", data)).means(**options)
+    table = means.to_frame()
+    assert table.se.iloc[:2].tolist() == pytest.approx([0.015**0.5, 1])
+    assert table[["se", "df", "lower", "upper"]].iloc[2].isna().all()
+    assert not any(table.letters)
+    assert "needs 2 subjects" in means.notes[-1]

@@ -41,7 +41,7 @@ def expand(tokens: Tokens, values: Own) -> Terms:
     """By the shunting-yard algorithm, so that a long sum needs no recursion."""
     pieces = list(_pieces(tokens, values))
     operators = sum(isinstance(piece, Token) and piece.mark in _PRECEDENCE for piece in pieces)
-    limits.FORMULA_TERMS.check(operators + 1, "The formula")
+    limits.WRITTEN_TERMS.check(operators + 1, "The formula")
     operands: list[Terms] = []
     waiting: list[tuple[Token, bool]] = []  # operators and open brackets, each with whether it is a sign
 

@@ -178,7 +178,7 @@ class HypdslMagics(Magics):
         Options, besides those of the data and the test (see %%hypothesis?)::
 
           --n N,N                    the subjects in each group, or one number for all
-          --target X                 find the least sizes, in the same proportions, with this power
+          --target X                 find the smallest sample, in the same proportions, with this power
           --alpha X                  the level of the tests (0.05)
           --summary --correlation X  --data has a row for each guessed mean, with the columns n and sd
           --effect X                 a factor on the model's departure from the null (1)

@@ -57,8 +57,8 @@ def refusal(rows: Array, fit: Fit) -> NotEstimable:
         return NotEstimable(f"This is not estimable: {why}.", "Compare the levels, as with pairwise A.")
     return NotEstimable(
         f"This is not estimable: {why}.",
-        "Compare only cells that have data (`at` fixes a level of another factor), "
-        "or leave out the term that the data cannot separate.",
+        "Compare only cells that have data (`at` fixes a level of another factor). You may instead leave "
+        "out the term that the data cannot separate, but the test then assumes that it has no effect.",
     )
 
 

@@ -230,10 +230,11 @@ def _check_sizes(fit: SubjectFit, matters: Array) -> None:
             if subjects.plain
             else "The model fits one of them exactly"
         )
+        pooled = "wilks" if fit.space.response else "F" if fit.space.within else "F --method exact"
         raise InferenceError(
             f"There are too few subjects in {fit.group_name(group)} to estimate its own variation. {needs}.",
-            "Leave that group out or merge it with another"
-            + ("; or assume equal variances (statistic F, or wilks)." if least == 1 else "."),
+            "Test a hypothesis without that group"
+            + (f", or assume equal variances with --statistic {pooled}." if least == 1 else "."),
         )
 
 

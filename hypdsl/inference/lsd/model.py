@@ -124,7 +124,8 @@ def _model(frame: ModelFrame) -> LsdModel:
         raise InferenceError(
             f"There is nothing to test: {_named(frame.terms)} is constant, or follows from the nuisance "
             "terms.",
-            "Remove the nuisance term that holds it.",
+            "These data cannot tell the two apart. If you remove the nuisance term that holds it, "
+            "the test is of both together.",
         )
     if len(nuisance) <= nuisance.shape[1] + tested.shape[1]:
         raise InferenceError(

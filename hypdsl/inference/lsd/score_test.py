@@ -16,7 +16,9 @@ from hypdsl.inference.resampling import permutation
 from hypdsl.inference.settings import Sampling
 from hypdsl.inference.statistics import criteria
 
-TRACE_NOTE = "With several scores the trace has no F distribution: use wilks, or the method permutation."
+TRACE_NOTE = (
+    "With several scores the trace has no F distribution: use --statistic wilks or --method permutation."
+)
 
 
 @dataclass(frozen=True)

@@ -107,7 +107,7 @@ def weights_of(model: LsdModel, weights: Weights, n_scores: int) -> Array:
     if isinstance(weights, str):
         if n_scores > 1 and weights != "pc":
             raise OptionError(
-                f"The weights {weights} give one score, not {n_scores}.", "Use the weights pc for several."
+                f"The {weights} weights give one score, not {n_scores}.", "Use the weights pc for several."
             )
         check_scores(model, n_scores)
         with guarded():
@@ -115,7 +115,8 @@ def weights_of(model: LsdModel, weights: Weights, n_scores: int) -> Array:
     matrix = given(weights(_blinded(model.responses)) if callable(weights) else weights, model.names)
     if n_scores not in (1, matrix.shape[1]):
         raise OptionError(
-            f"The weights give {count(matrix.shape[1], 'score')}, not {n_scores}.", "Leave n_scores out."
+            f"The weights give {count(matrix.shape[1], 'score')}, not {n_scores}.",
+            "Leave out --scores (n_scores).",
         )
     check_scores(model, matrix.shape[1])
     matrix[model.spreads == 0] = 0

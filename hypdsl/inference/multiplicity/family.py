@@ -80,7 +80,7 @@ def _scope_notes(lines: Sequence[Line], sizes: Mapping[tuple[int, str], int]) ->
     if max(sizes.values(), default=1) > 1 and len(lines) > 1:
         notes.append("Each family is adjusted on its own; other lines are not.")
     if max(by_level, default=1) > 1:
-        notes.append("The comparisons are adjusted within each level of by; --adjust max-t covers them all.")
+        notes.append("The comparisons are adjusted within each level of by; --adjust holm covers them all.")
     elif len(by_level) > 1:
         notes.append(
             "Each level of by has one comparison, so none is adjusted; --adjust holm covers them all."

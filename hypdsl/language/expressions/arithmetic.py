@@ -49,8 +49,8 @@ Value = Affine | Operator | Unsized
 def not_linear(what: str) -> LanguageError:
     return LanguageError(
         f"{what}, so the hypothesis is not linear.",
-        "Parameters may be added, and multiplied by numbers. "
-        "For a ratio, write mu1 = 2 mu2, or mu1/mu2 = 2 on a line of its own.",
+        "Nonlinear hypotheses cannot be tested, except for one ratio set to a number: mu1/mu2 = 2. "
+        "Parameters may be added, and multiplied by numbers.",
     )
 
 

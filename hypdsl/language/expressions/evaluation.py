@@ -15,6 +15,7 @@ from hypdsl.core import limits
 from hypdsl.core.errors import LanguageError, pointing_at
 from hypdsl.core.numerics import Array, guarded
 from hypdsl.core.ordering import declaration_hint
+from hypdsl.core.space import Axis, Space
 from hypdsl.core.wording import listing, suggestion
 from hypdsl.language.expressions import arithmetic
 from hypdsl.language.expressions.affine import Affine, constant
@@ -22,7 +23,7 @@ from hypdsl.language.expressions.arithmetic import Unsized, Value, as_affine, ha
 from hypdsl.language.expressions.functions import FUNCTIONS
 from hypdsl.language.naming.axes import all_axes, is_sorted_as_text
 from hypdsl.language.naming.indexing import DIGITS
-from hypdsl.language.naming.names import exact_number, factor_text, level_text
+from hypdsl.language.naming.names import AVERAGE, Choice, exact_number, reference_text
 from hypdsl.language.naming.references import reference
 from hypdsl.language.naming.scope import Scope
 from hypdsl.language.parsing import vocabulary
@@ -36,8 +37,6 @@ _SYNONYMS = {
     "trace": "tr",
     "cov": "V",
     "var": "V",
-    "sigma": "V",
-    "σ": "V",
     "cor": "R",
     "corr": "R",
     "rho": "R",
@@ -217,7 +216,7 @@ def _word(node: Node, scope: Scope) -> Understood:
 def _unknown(word: Node, scope: Scope) -> LanguageError:
     name, space = word.text, scope.space
     cause = f"{name[:60]} is not a parameter or a function."
-    axes = all_axes(space)
+    axes, stem = all_axes(space), name.translate(DIGITS).rstrip("_0123456789")
     if name in vocabulary.PROPERTIES:
         cause, fix = f"{name}() is a whole statement.", f"Write it alone, without =: {name}(...)."
     elif name in vocabulary.FUNCTIONS:
@@ -227,14 +226,22 @@ def _unknown(word: Node, scope: Scope) -> LanguageError:
     elif any(name == axis.name for axis in axes):
         fix = f"It is a factor: write no effect of {name}, or no interaction A:{name} without spaces."
     elif homes := [axis for axis in axes if name.removeprefix("mu_") in axis.levels]:
-        axis = homes[0]
-        level = level_text(axis, axis.levels.index(name.removeprefix("mu_")))
-        fix = f"For a mean, write mu[{'' if axis is axes[0] else factor_text(axis.name) + '='}{level}]."
+        fix = _mean_of(name.removeprefix("mu_"), homes[0], space)
     elif name == "abs":
         cause, fix = "abs() is not linear.", "It may fill one side, to test equivalence: abs(mu1 - mu2) >= 5."
-    elif name in ("det", "max", "min", "inv", "eig"):
+    elif name in ("det", "max", "min", "inv", "eig", "autoregressive", "ar1"):
         cause, fix = f"{name}() is not linear.", "Only sums of parameters times numbers can be tested."
-    elif name.casefold() in ("and", "or"):
+    elif stem.casefold() in ("median", "med"):
+        fix = "There is no test of medians. To compare groups by their ranks, use --ranks and p1 = p2."
+    elif stem.casefold() in ("sigma", "σ", "sd"):
+        fix = "V is the variance, so square the numbers: an SD twice another is V1 = 4 V2."
+    elif name.casefold() == "or":
+        cause = "A null hypothesis cannot be a choice between statements."
+        fix = (
+            "For equivalence, write |mu1 - mu2| >= 5, or |mu1 - mu2 - 1| >= 4 for the margins -3 and 5. "
+            "Otherwise give each statement a line, and reject only if every one is rejected."
+        )
+    elif name.casefold() == "and":
         fix = "To test statements jointly, put ; or and after the first. To test each, give each a line."
     elif name.casefold() in ("no", "effect", "interaction", "trend", "linear", "quadratic", "cubic"):
         cause = "This is not one of the phrases."
@@ -246,13 +253,22 @@ def _unknown(word: Node, scope: Scope) -> LanguageError:
         cause = f"{name} is an adjustment, not a hypothesis."
         fix = "Write pairwise A with --adjust tukey, or each A vs a1 with --adjust dunnett."
     else:
-        stem = name.translate(DIGITS).rstrip("_0123456789")
         known = (*vocabulary.PARAMETERS, *vocabulary.FUNCTIONS, *vocabulary.PROPERTIES, *FAMILIES)
         symbols = "p[level]" if space.location == "p" else "mu, beta, V and R"
         meant = _SYNONYMS.get(stem.casefold(), stem)
         fix = suggestion(meant, (word for word in known if len(word) > 1 or len(meant) == 1))
         fix += f"The parameters are {symbols}; for a Python variable, write {{{name[:60]}}}."
     return LanguageError(cause, fix, word.span)
+
+
+def _mean_of(level: str, home: Axis, space: Space) -> str:
+    """How to write a level's mean. Without dots, the other factors would give an equation for each cell."""
+    others = [axis for axis in (*space.between, *space.within) if axis is not home]
+    place = home.levels.index(level)
+    index: list[Choice] = [place if axis is home else AVERAGE for axis in (*space.between, *space.within)]
+    index += [place] if home is space.response else []
+    averaged = f" over {listing([axis.name for axis in others])}" if others else ""
+    return f"For its mean{averaged}, write {reference_text(space.location, all_axes(space), index)}."
 
 
 _RULES: dict[str, Callable[[Node, Scope], Understood]] = {

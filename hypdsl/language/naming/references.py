@@ -47,6 +47,7 @@ from hypdsl.language.naming.names import (
     Choice,
     choice_text,
     factor_text,
+    formula_text,
     level_text,
     reference_text,
 )
@@ -119,7 +120,8 @@ def _means(symbol: str, items: list[Item], scope: Scope) -> tuple[Affine, str]:
     if symbol == "p" != space.location:
         raise LanguageError(
             "p stands for relative effects, and this model has means.",
-            "Write mu; or fit with ranks=True, in a cell --ranks. For a Python variable, write {p}.",
+            "For means, or the proportions of a 0/1 response, write mu. For relative effects, fit with "
+            "--ranks (ranks=True). For a Python variable, write {p}.",
         )
     if symbol != space.location:
         raise LanguageError(
@@ -158,7 +160,7 @@ def _slopes(items: list[Item], scope: Scope) -> tuple[Affine, str]:
     axes = (*between, *space.inner)
     common = [axis.name for axis in space.between if axis not in between]
     hint = (
-        f"For a slope in each group, write {factor_text(common[0])} * {name} in the formula."
+        f"For a slope in each group, write {formula_text(common[0], space)} * {name} in the formula."
         if common
         else ""
     )

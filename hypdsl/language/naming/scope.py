@@ -58,7 +58,8 @@ class Scope:
             hint = suggestion(node.name, (name for name in values if isinstance(name, str)))
             raise LanguageError(
                 f"There is no Python value called {node.name}.",
-                f"{hint}Define it in the notebook, or pass values={{'{node.name}': ...}}.",
+                f"{hint}Define it in the notebook, pass values={{'{node.name}': ...}}, "
+                "or write its numbers out.",
                 node.span,
             ) from None
 

@@ -21,7 +21,7 @@ from hypdsl.core.wording import listing
 from hypdsl.language.hypotheses.labelled import Equation, LabelledHypothesis
 from hypdsl.language.naming import cells
 from hypdsl.language.naming.axes import all_axes
-from hypdsl.language.naming.names import KEEP, Choice, factor_text
+from hypdsl.language.naming.names import KEEP, Choice, factor_text, formula_text
 from hypdsl.language.naming.scope import Scope
 from hypdsl.language.parsing.syntax import Node
 from hypdsl.language.phrases import trends
@@ -219,18 +219,18 @@ def _check_in_model(phrase: Phrase, space: Space) -> None:
     if phrase.covariates:
         slopes = _slopes_of(phrase, space)
         if not slopes or not between <= {axis.name for axis in space.slopes[slopes[0]].axes}:
-            raise _not_in_model(phrase, needed)
+            raise _not_in_model(phrase, needed, space)
     if space.terms is not None and len(needed) > 1:
         others = set(cells.numeric_terms(space)) - needed
         if not any(needed <= set(term) and not others & set(term) for term in space.terms):
-            raise _not_in_model(phrase, needed)
+            raise _not_in_model(phrase, needed, space)
 
 
-def _not_in_model(phrase: Phrase, needed: set[str]) -> LanguageError:
-    names = [factor_text(name) for name in phrase.names if name in needed]
+def _not_in_model(phrase: Phrase, needed: set[str], space: Space) -> LanguageError:
+    names = [name for name in phrase.names if name in needed]
     return LanguageError(
-        f"The model has no term {':'.join(names)}, so it cannot be tested.",
-        f"Write {' * '.join(names)} in the formula.",
+        f"The model has no term {':'.join(map(factor_text, names))}, so it cannot be tested.",
+        f"Write {' * '.join(formula_text(name, space) for name in names)} in the formula.",
     )
 
 

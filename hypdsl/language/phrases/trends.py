@@ -25,12 +25,18 @@ def contrast(word: str, phrase: Phrase, scope: Scope) -> Operator:
     if len(phrase.names) > 1:
         raise LanguageError(
             "A trend runs along one factor.",
-            f"For a trend at each level of B, write no {word} trend in {name} by B.",
+            f"For a trend at each level of the others, write no {word} trend in {name} by "
+            f"{', '.join(map(factor_text, phrase.names[1:]))}.",
         )
     if phrase.covariates:
+        instead = f"For the slope of {name}, write no effect of {name}."
+        if degree > 1:
+            *lower, last = (f"I({name}**{power})" for power in range(2, degree + 1))
+            instead = (
+                f"For a curve, add {' + '.join([*lower, last])} to the formula and test beta[{last}] = 0."
+            )
         raise LanguageError(
-            f"A trend runs over the levels of a factor. For the slope of {name}, write no effect of {name}.",
-            numeric_hint(phrase.names[0]),
+            f"A trend runs over the levels of a factor. {instead}", numeric_hint(phrase.names[0])
         )
     axis = all_axes(scope.space)[phrase.compared[0]]
     if len(axis) <= degree:

@@ -108,9 +108,15 @@ def _property(node: Node, scope: Scope) -> StatedRows:
 
 def _chain(node: Node, scope: Scope) -> Iterator[StatedRows]:
     sides, relations = node.parts[::2], [_relation(part) for part in node.parts[1::2]]
-    left, left_text = evaluate(sides[0], scope)
+    first, left_text = evaluate(sides[0], scope)
+    left = first
     for place, relation in enumerate(relations):
         right, right_text = evaluate(sides[place + 1], scope)
+        if place and relation == relations[0] != "=" and _is_number(first) and _is_number(right):
+            scope.note(
+                "This null says that the value lies within the bounds, so a small p shows that it lies "
+                "outside. To show that it lies within, test equivalence, as in |mu1 - mu2| >= 5."
+            )
         span: Span = sides[place].span.through(sides[place + 1].span)
         with pointing_at(span), guarded():
             note_positions(left, right, scope)
@@ -125,6 +131,10 @@ def _chain(node: Node, scope: Scope) -> Iterator[StatedRows]:
             sequel if place else None,
         )
         left, left_text = right, right_text
+
+
+def _is_number(value: Value) -> bool:
+    return isinstance(value, Affine) and value.operator is None
 
 
 def _difference_name(left: Value, left_text: str, right: Value, right_text: str) -> str | None:

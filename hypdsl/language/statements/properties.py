@@ -105,8 +105,8 @@ def _sphericity(value: Value, scope: Scope) -> Affine:
             f"This takes all {x.side:,} cells of {listing([axis.name for axis in space.within])} together. "
             "Each term of anova needs less, and has its own test of sphericity with --statistic F."
         )
+    limits.SPHERICITY.check(x.side, "This test of sphericity")
     first, second = np.triu_indices(x.side, 1)
-    limits.UNSTRUCTURED_ROWS.check(len(first), "The hypothesis")
     entries = [
         selection(triangle_position(i, j, x.side), x.shape[-1])
         for i, j in ((first, first), (second, second), (first, second))

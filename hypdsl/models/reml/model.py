@@ -85,7 +85,7 @@ def _fit(observations: Observations, covariance: str, notes: list[str]) -> RemlF
         notes.append(
             f"{np.count_nonzero(~seen.all(1)):,} of {count(len(seen), 'subject')} missed a visit, and their "
             "other values are used. This assumes that they are missing at random: "
-            "a miss may depend on values that were seen, but not on those that were not."
+            "missingness may depend on observed values, but not on the missing ones."
         )
     space, root = design.subject_space, to_theta @ maximum.cov_root
     return RemlFit(

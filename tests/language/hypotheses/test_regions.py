@@ -30,7 +30,7 @@ def test_rows_and_region(text, H, y, region):
     for stated in (written, moved, stating(written.text, ONE_WAY), stating(moved.text, ONE_WAY)):
         assert (stated.H.tolist(), stated.y.tolist(), stated.region) == (H, y, region)
         assert (stated.ratio is None) == ("/" not in text)
-        assert not stated.notes
+        assert all("lies within the bounds" in note and text == "0 <= mu1 <= 5" for note in stated.notes)
 
 
 def test_the_parts_of_a_ratio():
