@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike
 from hypdsl.api.model import Model
 from hypdsl.core.errors import OptionError
 from hypdsl.core.numerics import guarded
-from hypdsl.data.tables.beside import with_values
-from hypdsl.data.tables.observations import prepare_observations
-from hypdsl.data.tables.preparing import prepare
+from hypdsl.data.tables.inputs import as_table
+from hypdsl.data.tables.preparing import prepare, prepare_observations
 from hypdsl.models.external.model import external_model
 from hypdsl.models.linear_model import linear_model
 from hypdsl.models.ranks import rank_model
@@ -67,7 +66,7 @@ def fit(
     """
     if not isinstance(ranks, bool | np.bool_):
         raise OptionError(f"ranks is {ranks!r}.", "Give True or False.")
-    data = with_values(data, values)
+    data = as_table(data, values)
     if covariance is not None:
         if ranks:
             raise OptionError("covariance is for means, and ranks for relative effects.", "Leave one out.")

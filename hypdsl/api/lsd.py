@@ -7,7 +7,7 @@ from typing import Any
 
 from hypdsl.api.report import Report
 from hypdsl.api.result import Result
-from hypdsl.data.tables.beside import with_values
+from hypdsl.data.tables.inputs import as_table
 from hypdsl.inference.lsd.membership import Sets
 from hypdsl.inference.lsd.model import lsd_model
 from hypdsl.inference.lsd.run import LsdSettings, run_lsd
@@ -58,7 +58,7 @@ def lsd_test(
     (9.4488, (1, 58), 401)
     """
     settings = LsdSettings.of(weights, n_scores, statistic, method, Sampling.of(n_resamples, rng))
-    return Result(run_lsd(lsd_model(formula, with_values(data, values)), settings))
+    return Result(run_lsd(lsd_model(formula, as_table(data, values)), settings))
 
 
 def lsd_sets(
@@ -95,4 +95,4 @@ def lsd_sets(
     'down'
     """
     settings = LsdSettings.of(weights, n_scores, statistic, method, Sampling.of(n_resamples, rng))
-    return Report(run_sets(lsd_model(formula, with_values(data, values)), sets, settings, adjust))
+    return Report(run_sets(lsd_model(formula, as_table(data, values)), sets, settings, adjust))

@@ -84,3 +84,34 @@ class ModelFrame:
         """The variables that occur only after the |."""
         before = {name for term in self.terms if term not in self.nuisance for name in term}
         return tuple(dict.fromkeys(name for term in self.nuisance for name in term if name not in before))
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Every observed value, with its subject and its visit.
+
+    A visit is a cell of the within factors, and of the responses if there are several.
+
+    Attributes
+    ----------
+    frame
+        A row for each value. Its last factors are `inner`, and its terms are those of the whole model.
+    subject, visit : values
+        Numbers from 0. Visits are the cells of `inner`, with the last axis fastest.
+    groups
+        The names of the factors that are constant in each subject.
+    schedule
+        The names of the covariates that are made from within factors alone, such as I(day).
+    """
+
+    frame: ModelFrame
+    within: tuple[Axis, ...]
+    response: Axis | None
+    subject: Array
+    visit: Array
+    groups: tuple[str, ...]
+    schedule: tuple[str, ...]
+
+    @property
+    def inner(self) -> tuple[Axis, ...]:
+        return self.within if self.response is None else (*self.within, self.response)

@@ -19,8 +19,8 @@ from hypdsl.core.bundled import DATA_SETS
 from hypdsl.core.errors import DataError, LanguageError, OptionError, parts_of
 from hypdsl.core.wording import listing, suggestion
 from hypdsl.data.io.source import STANDARD_INPUT, Source
-from hypdsl.data.tables.beside import with_values
-from hypdsl.data.tables.table import Table, as_table
+from hypdsl.data.tables.inputs import as_table
+from hypdsl.data.tables.table import Table
 from hypdsl.display import json, means_view, planning
 from hypdsl.frontends.arguments import Call
 from hypdsl.frontends.options import FILE, FIT, MAGICS, SHAPE, unquoted
@@ -93,7 +93,7 @@ def prepare(call: Call, data: Any, namespace: Namespace) -> Model | Table:
     if not call.formula:
         raise OptionError("The formula is missing.", "Write it as RESPONSES ~ TERMS, before the options.")
     if namespace:
-        data = with_values(data, namespace)
+        data = as_table(data, namespace)
     if call.analysis == "lsd":
         return as_table(data)
     if call.get("summary"):

@@ -17,6 +17,7 @@ Brunner and Munzel (2000), Biometrical Journal 42, 17–25.
 
 from __future__ import annotations
 
+import json
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
@@ -47,10 +48,11 @@ def rank_model(frame: ModelFrame) -> Basis:
     space = Space(between, frame.within, frame.response, terms=_all_terms(list(frame.factors)), location="p")
     with with_notes(frame.notes):
         if frame.adjusted:
+            blocks = f"{_for_blocks(frame, frame.adjusted[0])} " * (len(frame.adjusted) == 1)
             raise DataError(
                 f"Relative effects cannot be adjusted for {listing(frame.adjusted)}.",
-                "Join a factor to the others with *, which averages over its levels with equal weights. "
-                "To adjust for a covariate, fit without ranks.",
+                f"{blocks}Join a factor with larger strata to the others with *, which averages over its "
+                "levels with equal weights. To adjust for a covariate, fit without ranks.",
             )
         if frame.covariates:
             name = next(iter(frame.covariates))
@@ -59,7 +61,7 @@ def rank_model(frame: ModelFrame) -> Basis:
                 f"If its values name groups, write C({name}). Otherwise leave it out, or fit without ranks.",
             )
         groups = Groups.of(Design(frame, [()]).cell, space.cells)
-        _check_sizes(space, groups)
+        _check_sizes(frame, space, groups)
     notes = list(frame.notes)
     if set(map(frozenset, space.terms or ())) - set(map(frozenset, [(), *frame.terms])):
         notes.append("Each cell has a relative effect of its own, so the model has every interaction.")
@@ -107,7 +109,16 @@ def _all_terms(factors: list[str]) -> tuple[Term, ...]:
     return tuple(term for size in range(len(factors) + 1) for term in combinations(factors, size))
 
 
-def _check_sizes(space: Space, groups: Groups) -> None:
+def _for_blocks(frame: ModelFrame, block: str) -> str:
+    """Friedman's design is one of repeated measures."""
+    within = [*(axis.name for axis in frame.within), *(name for name in frame.factors if name != block)]
+    return (
+        f"If each {block} has every treatment once, as in Friedman's test, take {block} out of the formula, "
+        f'and give the options subject="{block}" and within={json.dumps(within, ensure_ascii=False)}.'
+    )
+
+
+def _check_sizes(frame: ModelFrame, space: Space, groups: Groups) -> None:
     if space.cells * prod(map(len, space.within)) == 1:
         raise DataError(
             "Relative effects compare cells with each other, and there is only one.",
@@ -116,10 +127,13 @@ def _check_sizes(space: Space, groups: Groups) -> None:
     sizes = np.zeros(space.cells, int)
     sizes[groups.cells] = groups.sizes
     if sizes.min() < 2:
+        fix = "Leave out or merge its level; or join the factors into one column, whose levels are the cells."
+        if sizes.max() == 1 and len(space.between) > 1:
+            fix = _for_blocks(frame, max(space.between, key=len).name)
         raise DataError(
             f"Relative effects need at least 2 subjects in every cell, and "
             f"{cell_name(space.between, int(sizes.argmin()))} has {sizes.min()}.",
-            "Leave out or merge its level; or join the factors into one column, whose levels are the cells.",
+            fix,
         )
 
 

@@ -7,7 +7,7 @@ from scipy import sparse
 
 import hypdsl
 from hypdsl.core.errors import DataError
-from hypdsl.data.tables.beside import with_values
+from hypdsl.data.tables.inputs import as_table
 from hypdsl.frontends import cli, dispatch
 from hypdsl.frontends.arguments import of_magic
 
@@ -22,7 +22,7 @@ NUMBERED = {name: int(name[1:]) for name in SAMPLES}
 
 
 def lsd(matrix, table=PHENO):
-    return hypdsl.lsd_test("Y ~ g | age", with_values(table, {"Y": matrix}))
+    return hypdsl.lsd_test("Y ~ g | age", as_table(table, {"Y": matrix}))
 
 
 @pytest.mark.parametrize(
@@ -74,7 +74,7 @@ def test_samples_that_do_not_match_are_refused(matrix, table, words):
 
 
 def test_a_column_comes_before_a_variable():
-    table = with_values(PLAIN, {"gene0": GENES})
+    table = as_table(PLAIN, {"gene0": GENES})
     assert (
         hypdsl.fit("gene0 ~ g", table).anova()[0].pvalue == hypdsl.fit("gene0 ~ g", PLAIN).anova()[0].pvalue
     )

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pytest
 
 from hypdsl.core.errors import DataError
+from hypdsl.data.tables.inputs import as_table
 from hypdsl.data.tables.preparing import prepare, prepare_lsd
-from hypdsl.data.tables.table import column_names
 
 COLUMNS = {"y1": [1.0, 2, None, 4], "y2": [5, 6, 7, 8], "g": ["b", "a", "a", "b"], "odd": [[1], [2], [], [3]]}
 G = list("abab")
@@ -85,7 +85,7 @@ def test_a_notebook_namespace():
     sample = prepare("gene_* ~ I(x + k)", namespace)
     assert sample.response.levels == ("gene_2", "gene_1")
     assert sample.covariates["I(x + k)"][:, 0].tolist() == [10, 11, 12, 13]
-    assert sorted(column_names(namespace)) == ["gene_1", "gene_2", "short", "x"]
+    assert sorted(as_table(namespace).names()) == ["gene_1", "gene_2", "short", "x"]
 
 
 def test_blocks_on_both_sides():

@@ -8,7 +8,7 @@ from scipy import stats
 
 import hypdsl
 from hypdsl.core.errors import DataError
-from hypdsl.data.tables.beside import with_values
+from hypdsl.data.tables.inputs import as_table
 from hypdsl.data.tables.preparing import prepare
 
 DATA = hypdsl.datasets.load("anorexia").rename(columns={"Prewt": "x", "Postwt": "y", "Treat": "g"})
@@ -90,7 +90,7 @@ def from_patsy(term):
 
 @pytest.mark.parametrize("term", NUMERIC + OTHERS)
 def test_a_term_has_the_columns_and_the_name_that_patsy_gives_it(term):
-    frame, expected = prepare(f"y ~ {term}", with_values(DATA, VALUES)), from_patsy(term)
+    frame, expected = prepare(f"y ~ {term}", as_table(DATA, VALUES)), from_patsy(term)
     [(name, written)] = frame.written.items()
     assert ["Intercept", written] == expected.design_info.term_names
     if factor := frame.factors.get(name):
@@ -103,7 +103,7 @@ def test_a_term_has_the_columns_and_the_name_that_patsy_gives_it(term):
 
 @pytest.mark.parametrize("term", [term for term in NUMERIC if "patsy." not in term])
 def test_a_term_moves_as_patsy_predicts_it(term):
-    [recipe] = prepare(f"y ~ {term}", with_values(DATA, VALUES)).recipes.values()
+    [recipe] = prepare(f"y ~ {term}", as_table(DATA, VALUES)).recipes.values()
     [expected] = patsy.build_design_matrices([from_patsy(term).design_info], {"x": pd.Series([90.0])})
     assert np.allclose(recipe.mean_at({"x": 90}), np.asarray(expected)[0, 1:])
 
@@ -135,13 +135,13 @@ def test_nothing_of_the_callers_is_found_without_values(term):
 
 
 def test_a_built_in_function_wins_with_a_note():
-    frame = prepare("y ~ center(x)", with_values(DATA, {"center": lambda v: v}))
+    frame = prepare("y ~ center(x)", as_table(DATA, {"center": lambda v: v}))
     assert frame.covariates["center(x)"].mean() == pytest.approx(0, abs=1e-12)
     assert "built-in" in frame.notes[0]
 
 
 def test_a_note_gives_the_numbers_that_were_taken_from_the_values():
-    frame = prepare("y ~ above(x, knot)", with_values(DATA, VALUES))
+    frame = prepare("y ~ above(x, knot)", as_table(DATA, VALUES))
     assert frame.notes == ("knot is not a column, so the formula uses its value, 82.",)
 
 
@@ -150,5 +150,5 @@ def test_a_function_cannot_change_the_data():
         v /= 2
         return v
 
-    frame = prepare("y ~ I(halved(x) + x)", with_values(DATA, {"halved": halved}))
+    frame = prepare("y ~ I(halved(x) + x)", as_table(DATA, {"halved": halved}))
     assert np.allclose(frame.covariates["I(halved(x) + x)"][:, 0], 1.5 * DATA.x)

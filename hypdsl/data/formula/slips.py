@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from hypdsl.core.errors import DataError
-from hypdsl.data.formula.tokens import Token, Tokens, bracketed, span_of
+from hypdsl.core.errors import DataError, Span
+from hypdsl.data.formula.tokens import Token, Tokens, bracketed, span_of, split
 
+_COVARIANCES = {"us": "unstructured", "cs": "compound", "ar1": "ar1"}  # mmrm's names, and ours
 _OPTIONS = ("data", "subject", "within", "aggregate", "covariance")
 
 
@@ -28,6 +29,8 @@ def check(tokens: Tokens) -> None:
             raise _membership(tokens, place)
         if texts[:2] == ["Error", "("] and token.span.end == rest[1].span.start:
             raise _error_strata(bracketed(tokens, place + 1), token)
+        if token.value in _COVARIANCES and texts[1:2] == ["("]:
+            _check_no_covariance(bracketed(tokens, place + 1), token)
         if len(rest) == 3 and token.value in _OPTIONS and rest[1].mark == "=":
             name, value = token.value, rest[2].value
             raise DataError(
@@ -43,37 +46,55 @@ def random_effect(tokens: Tokens, bar: int) -> DataError:
     opening = max(place for place in range(bar) if tokens[place].depth < tokens[bar].depth)
     group = bracketed(tokens, opening)
     slopes, subjects = _names(group[: bar - opening]), _names(group[bar - opening :])
-    subject = subjects[0] if subjects else "ID"
+    if sum(token.mark == "|" and token.depth > 0 for token in tokens) > sum(t.mark == "|" for t in group):
+        subjects = []
     covariance = "unstructured" if slopes else "compound"
-    return DataError(
-        "A formula has no random effects; repeated measures are given by options.",
-        f"Remove this, and add {_options(subject, slopes or ['TIME'])}, naming the column that tells a "
-        f"subject's rows apart. Nearest to a mixed model is --covariance {covariance}. "
-        f"If the rows are mere replicates, use --subject {subject} --aggregate mean.",
-        span_of(group),
-    )
+    return _no_random_effects(subjects, slopes, f"--covariance {covariance}", span_of(group))
 
 
 def _error_strata(group: Tokens, word: Token) -> DataError:
     """aov's `Error(id/time)`."""
-    subject, *within = _names(group) or ["ID"]
+    names = _names(group)
+    return _no_random_effects(names[:1], names[1:], "--statistic F", word.span.through(group[-1].span))
+
+
+def _no_random_effects(groups: list[str], within: list[str], option: str, span: Span) -> DataError:
+    """With a single grouping factor, a model of repeated measures may serve."""
+    cause = "Random effects are not available, only repeated measures on one kind of subject."
+    if len(groups) != 1:
+        return DataError(cause, "For nested or crossed grouping factors, use a package such as lme4.", span)
+    [subject] = groups
     return DataError(
-        "A formula has no Error(); repeated measures are given by options.",
-        f"Remove it, and add {_options(subject, within or ['TIME'])}. "
-        "For the classical table, add --statistic F.",
-        word.span.through(group[-1].span),
+        cause,
+        f"Remove this, and add --subject {subject} --within {','.join(within or ['TIME'])} {option} (in "
+        f"Python, arguments of the same names). Add to --within every other factor that varies within one "
+        f"{subject}, such as the subplot factor of a split plot: the p-values are wrong otherwise. "
+        f"If the rows of one {subject} are mere replicates, add only --subject {subject} --aggregate mean.",
+        span,
     )
 
 
-def _options(subject: str, within: list[str]) -> str:
-    return f'--subject {subject} --within {",".join(within)} (in Python, subject="{subject}", within=...)'
+def _check_no_covariance(group: Tokens, word: Token) -> None:
+    """mmrm's `ar1(visit | id)`."""
+    (visits, bar), *rest = split(group[1:-1], {"|"})
+    if bar and _names(rest[0][0]):
+        raise DataError(
+            "The covariance of the visits is an option, and no part of the formula.",
+            f"Remove this, and add --subject {_names(rest[0][0])[-1]} --within {','.join(_names(visits))} "
+            f"--covariance {_COVARIANCES[word.value]} (in Python, arguments of the same names). Each term is "
+            "then crossed with the visits, unless the formula names them.",
+            word.span.through(group[-1].span),
+        )
 
 
 def _membership(tokens: Tokens, place: int) -> DataError:
     before, after = _names(tokens[:place]), _names(tokens[place + 3 : place + 4])
     inner, outer = (before or ["b"])[-1], (after or ["a"])[0]
     is_condition = tokens[place].depth > 0 or not after
-    nesting = f"For {inner} nested in {outer}, write {outer} / {inner}."
+    nesting = (
+        f"For fixed levels of {inner} nested in {outer}, write {outer} / {inner}. If they are a sample, such "
+        f"as cages, leave {inner} out, and add --subject {inner} --aggregate mean."
+    )
     condition = f'For a condition, write C({inner}.isin(["a", "b"])).'
     return DataError(
         "A formula has no %in%.", condition if is_condition else nesting, span_of(tokens[place : place + 3])
@@ -83,8 +104,9 @@ def _membership(tokens: Tokens, place: int) -> DataError:
 def _interpolation(tokens: Tokens, place: int) -> DataError:
     closing = (token for token in tokens[place:] if token.mark == "}")
     return DataError(
-        "Python values are not put into a formula.",
-        "To repeat an analysis for several outcomes, loop in Python, with an f before the quotes:\n"
+        "Braces and $ put no Python values into a formula.",
+        "Inside a function or I(), write a value's bare name. To repeat an analysis for several outcomes, "
+        "loop in Python, with an f before the quotes:\n"
         '    for y in ["y1", "y2"]:\n'
         '        print(hypdsl.fit(f"{y} ~ group", data).anova())\n'
         "To test them together, write y1 + y2 ~ group.",

@@ -24,11 +24,16 @@ _NUMPY = (
     *("around", "average", "column_stack", "digitize", "e", "float64", "inf", "interp", "isclose"),
     *("nanmean", "nanmedian", "nanstd", "percentile", "pi", "ptp", "select", "sinc", "where"),
 )
+_OUTSIDE = "which fit does not have: fit it with statsmodels, and pass the result to from_estimate."
 _INSTEAD = {
     "C": "Put C() around the whole term: C(x > 3).",
     "Q": 'Give Q() one name in quotes: Q("body weight").',
     "factor": "Write C(g) to make g a factor.",
-    "cbind": "Join the responses with +: y1 + y2 ~ g.",
+    "cbind": f"Counts of successes and failures need a binomial model, {_OUTSIDE} Only for several measured "
+    "responses, such as length and width, write y1 + y2 ~ g.",
+    "offset": f"Counts with an exposure need a Poisson model, {_OUTSIDE} For a linear model, subtract the "
+    "offset from the response: I(y - x) ~ g.",
+    "Surv": f"Censored times need a survival model, {_OUTSIDE}",
     "ln": "The natural logarithm is log().",
 }
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)

@@ -13,8 +13,8 @@ import pandas as pd
 from hypdsl.core.errors import DataError
 from hypdsl.core.wording import count, listing
 from hypdsl.data.formula.parsing import quoted
-from hypdsl.data.tables.access import Block, Table, columns_at, matches
 from hypdsl.data.tables.sparse import SparseBlock, is_sparse
+from hypdsl.data.tables.table import Block, Table, columns_at, matches
 
 
 def is_annotated(value: object) -> bool:

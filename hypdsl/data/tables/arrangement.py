@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 from hypdsl.core.errors import DataError, OptionError
 from hypdsl.core.wording import choose, suggestion
-from hypdsl.data.tables.access import Table
+from hypdsl.data.formula.parsing import Formula
+from hypdsl.data.formula.variables import Variable
 from hypdsl.data.tables.levels import Levels
+from hypdsl.data.tables.table import Table
 
 AGGREGATES = ("mean", "median")
 
@@ -27,9 +30,9 @@ class Arrangement:
         How several rows of a subject in one cell become one value.
     """
 
-    subject: str | None
-    within: tuple[str, ...]
-    aggregate: str | None
+    subject: str | None = None
+    within: tuple[str, ...] = ()
+    aggregate: str | None = None
 
     @classmethod
     def of(cls, subject: object, within: object, aggregate: object = None) -> Arrangement:
@@ -51,6 +54,22 @@ class Arrangement:
                 "Name the column of ids with the subject option.",
             )
         return cls(subject, names, choose(aggregate, AGGREGATES, "aggregate"))
+
+    def variables(self, formula: Formula) -> list[Variable]:
+        """Those of the right side, without the within factors."""
+        for each in chain(*formula.nuisance.products):
+            if each.name in self.within:
+                raise DataError(
+                    f"{each.name} is a within factor, so it cannot stand after the |.",
+                    "Leave it out: the within option already adds it to the model.",
+                    each.span,
+                )
+        for each in formula.variables:
+            if self.subject in each.columns:
+                raise DataError(
+                    f"{self.subject} is the subject, so it cannot be a term.", "Remove it here.", each.span
+                )
+        return [each for each in formula.variables if each.source or each.name not in self.within]
 
     def is_long(self, table: Table, ids: Levels | None, responses: Sequence[str]) -> bool:
         """Whether `within` names columns, as opposed to the axes that the responses form."""

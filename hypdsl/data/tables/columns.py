@@ -27,7 +27,6 @@ from hypdsl.data.tables.levels import Levels
 EXACT = 2**53  # up to here a float holds every whole number
 _MOST_GROUPS = 20  # more different numbers than this are hardly the names of groups
 _SHORT = 10  # characters: a number written with no more shows no rounding error
-_CODES = (99, 999, 9999, 99999)  # for missing values, with either sign
 _INFINITE = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE)
 _LIKE_A_NUMBER = re.compile(r"[<>≤≥~$€£+−(\s-]*[.,]?[0-9][0-9.,'’\s]*(?:[eE][+-]?[0-9]+)?[\s%$€£*)-]*")
 _PADDED = re.compile(r"0[0-9]")
@@ -176,23 +175,12 @@ class Column:
             )
         if dtype.kind != "f" and max(map(abs, extremes)) >= EXACT:
             self._check_digits(numbers)
-        for extreme in extremes:
-            if abs(extreme) in _CODES:
-                self._note_code(numbers, extreme)
         return numbers
 
     def decimals(self) -> Array:
         """The numbers as they were typed, to be compared with a threshold."""
         dtype: Any = self.values.dtype
         return as_typed(self.numbers(), single=dtype.kind == "f" and dtype.itemsize == 4)
-
-    def _note_code(self, numbers: Array, code: float) -> None:
-        rest = numbers[(numbers != code) & ~np.isnan(numbers)]
-        if len(rest) > 3 and 0 < 3 * (float(rest.max()) - float(rest.min())) < np.abs(rest - code).min():
-            self.notes.append(
-                f"{self.name} has the value {code:g} in {self.row(int((numbers == code).argmax()))}, "
-                "far from the others. It was used as it is; if it is a code for missing, replace it."
-            )
 
     def _check_digits(self, numbers: Array) -> None:
         places = np.flatnonzero(np.abs(numbers) >= EXACT)

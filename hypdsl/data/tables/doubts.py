@@ -1,22 +1,16 @@
-"""Notes on columns that the user has probably overlooked. They change no number."""
+"""Notes on responses that the user has probably overlooked. They change no number."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
-from hypdsl.core.errors import DataError
 from hypdsl.core.numerics import Array
-from hypdsl.core.wording import count, listing
+from hypdsl.core.wording import listing
 from hypdsl.data.formula.parsing import quoted
-from hypdsl.data.frame import Factor
-from hypdsl.data.tables.access import Table, ends
-from hypdsl.data.tables.levels import combinations
-from hypdsl.data.tables.reader import RowPlaces
+from hypdsl.data.tables.table import ends
 
 _WHO = (
     "subject|subj|sub|usubj|participant|person|patient|pat|individual|respondent|record|case|volunteer|"
@@ -29,54 +23,15 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _MOST_NAMES = 200  # among more, one total hardly matters
-_SAMPLED_IDS = 20_000
 _SAMPLED_ROWS = 50
-_FEWEST_SUBJECTS = 3
 
 
 def is_named_like_an_id(name: str) -> bool:
     return bool(_ID.fullmatch(name) or _ROW_NUMBER.fullmatch(name))
 
 
-def repeated_ids(
-    table: Table, taken: Collection[str], rows: RowPlaces, factors: Iterable[Factor], fix: str
-) -> list[str]:
-    """A note if a column is named like an id and most rows share their id. `fix` has {} for its name."""
-    candidates = [name for name in table.annotations() if _ID.fullmatch(name)]
-    if any(name in taken for name in candidates):
-        return []
-    codes = [factor.codes for factor in factors]
-    for name in filter(table.has, candidates):
-        try:
-            column = table.column(name)
-            if _seems_unique(column):
-                continue
-            ids = pd.factorize(column)[0][rows] + 1
-        except (DataError, TypeError, NotImplementedError):  # an unused column must not stop the analysis
-            continue
-        sizes = np.bincount(ids)[1:]
-        subjects = int(np.count_nonzero(sizes))
-        if subjects < _FEWEST_SUBJECTS or 2 * sizes[sizes > 1].sum() < len(ids):
-            continue
-        cells = combinations(np.zeros_like(ids), codes)
-        if combinations(cells, [ids]).max() > cells.max():  # else it only names the groups
-            return [
-                f"The {count(len(ids), 'row')} count as independent subjects, but the column {name} has only "
-                f"{count(subjects, 'different value')}. If rows with the same {name} belong together, the "
-                f"p-values are wrong: {fix.format(quoted(name))}"
-            ]
-    return []
-
-
-def _seems_unique(ids: pd.Series[Any]) -> bool:
-    """If each of a million rows shares its id with another, a random 20,000 hold about 200 such pairs."""
-    return bool(
-        (
-            ids.sample(_SAMPLED_IDS, random_state=np.random.default_rng(0))
-            if len(ids) > _SAMPLED_IDS
-            else ids
-        ).is_unique
-    )
+def is_named_like_a_subject(name: str) -> bool:
+    return bool(_ID.fullmatch(name))
 
 
 def ids_among(names: Sequence[str]) -> list[str]:

@@ -9,8 +9,9 @@ import narwhals as nw
 import pandas as pd
 
 from hypdsl.core.errors import DataError
-from hypdsl.data.tables.access import Table, matches
+from hypdsl.core.numerics import Array
 from hypdsl.data.tables.columns import from_dictionary
+from hypdsl.data.tables.table import Table, matches
 
 
 class ForeignTable(Table):
@@ -22,6 +23,9 @@ class ForeignTable(Table):
 
     def _find(self, name: str) -> pd.Series[Any] | None:
         return column(self._frame[name]) if name in self._frame.columns else None
+
+    def glimpse(self, name: str, rows: Array) -> pd.Series[Any]:
+        return column(self._frame[name][rows.tolist()])
 
     def matching(self, pieces: Sequence[str], without: Collection[str]) -> pd.DataFrame:
         places = matches(pd.Index(self.names(), dtype=object), pieces, without)

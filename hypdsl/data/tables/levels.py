@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 import pandas as pd
@@ -17,12 +18,13 @@ from hypdsl.core.limits import Limit
 from hypdsl.core.numerics import Array
 from hypdsl.core.space import Axis
 from hypdsl.core.wording import listing
-from hypdsl.data.formula.parsing import Formula
+from hypdsl.data.formula import codings
+from hypdsl.data.formula.variables import Variable
 from hypdsl.data.frame import Factor
 from hypdsl.data.labels import MISSING_MARKS, NUMBER, are_numbers, natural_order
 
 _TOTAL = re.compile(r"(?:sub|grand)[ -]?total:?", re.IGNORECASE)
-
+_SOME_ROWS = 1_000
 _USUAL_SIZE = 3  # among groups of this size, a level that occurs once stands out
 
 
@@ -86,13 +88,51 @@ class Levels:
         return Factor(Axis(name, labels, are_numbers(labels), self.declared, _appearance(codes)), codes)
 
 
-def in_written_order(levels: Levels, name: str, formula: Formula) -> Levels:
-    """Those of a within factor, which the formula may order by C(name, levels=...)."""
-    for each in formula.variables:
+def as_written(
+    levels: Levels, name: str, variables: Collection[Variable], limit: Limit, notes: list[str]
+) -> Factor:
+    """The factor, with the order and the coding that C() gives it anywhere in the formula."""
+    for each in variables:
         if each.name == name and each.levels is not None:
             with pointing_at(each.span):
-                return levels.in_order(each.levels)
-    return levels
+                levels = levels.in_order(each.levels)
+    return coded(levels.factor(name, limit, notes), variables)
+
+
+def coded(factor: Factor, variables: Collection[Variable]) -> Factor:
+    name = factor.axis.name
+    given = [each for each in variables if each.name == name and each.contrast]
+    if len({each.contrast for each in given}) > 1:
+        raise DataError(f"{name} has two codings.", "Give it one, which holds in every term.", given[-1].span)
+    if not given:
+        return factor
+    with pointing_at(given[0].span):
+        return replace(factor, coding=codings.for_levels(given[0].coding, name, factor.axis.levels))
+
+
+def in_order_of_visits(factor: Factor, ids: Array) -> Factor:
+    """With the levels' appearance as the subjects' rows have it, since the first subject may miss a visit."""
+    if factor.axis.numeric or factor.axis.declared:
+        return factor
+    some = np.flatnonzero(np.isin(ids, pd.unique(ids[:_SOME_ROWS])))
+    some = some[np.argsort(ids[some], kind="stable")]
+    steps = np.column_stack([factor.codes[some[:-1]], factor.codes[some[1:]]])
+    steps = steps[(ids[some[:-1]] == ids[some[1:]]) & (steps[:, 0] != steps[:, 1])]
+    sorter = TopologicalSorter[int](dict.fromkeys(factor.axis.appearance or range(len(factor.axis)), ()))
+    for earlier, later in dict.fromkeys(map(tuple, steps.tolist())):
+        sorter.add(later, earlier)
+    try:
+        appearance = _appearance(np.array(list(sorter.static_order())))
+    except CycleError:  # the subjects have different orders
+        return factor
+    return replace(factor, axis=replace(factor.axis, appearance=appearance))
+
+
+def firsts(codes: Array) -> Array:
+    """The first place of each code that occurs, by rising code."""
+    first = np.full(int(codes.max()) + 1, len(codes))
+    np.minimum.at(first, codes, np.arange(len(codes)))
+    return first[first < len(codes)]
 
 
 def combinations(codes: Array, others: Iterable[Array]) -> Array:

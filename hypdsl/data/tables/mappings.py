@@ -12,10 +12,10 @@ import pandas as pd
 from hypdsl.core.errors import DataError
 from hypdsl.core.wording import count
 from hypdsl.data.labels import label
-from hypdsl.data.tables.access import Block, Table, matches
 from hypdsl.data.tables.annotated import is_annotated, main_matrix
 from hypdsl.data.tables.samples import is_unnamed, order_of, reordered, sample_names
 from hypdsl.data.tables.sparse import SparseBlock, is_sparse
+from hypdsl.data.tables.table import Block, Table, matches
 
 _SEQUENCES = (list, tuple, range, pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
 

@@ -18,19 +18,20 @@ from hypdsl.data.formula.parsing import quoted
 from hypdsl.data.formula.recipes import Recipe
 from hypdsl.data.formula.variables import Variable
 from hypdsl.data.labels import Names, label
-from hypdsl.data.tables import mappings
-from hypdsl.data.tables.access import Block, Table
+from hypdsl.data.tables import mappings, missing_codes
 from hypdsl.data.tables.carrying import carried
 from hypdsl.data.tables.columns import EXACT, Column
 from hypdsl.data.tables.levels import Levels
 from hypdsl.data.tables.ordinal import Scale
 from hypdsl.data.tables.sparse import SparseBlock
+from hypdsl.data.tables.table import Block, Table
 
 RowPlaces = Array | slice  # places in the table; a slice is all of them
 Values = Array | Levels
 # A transform such as center(x) must see only the rows that are kept, and those are known last.
 Pending = Callable[[RowPlaces], Values]
 _BLOCK = 2**20  # entries that are searched at a time
+_MOST_ITEMS = 200  # more columns are no questionnaire, and are not searched for missing codes
 
 
 class Reader:
@@ -69,6 +70,11 @@ class Reader:
     def has_gaps(self) -> bool:
         """Whether a value is missing in the columns that were read so far."""
         return bool(self._gaps)
+
+    def forget_gaps(self) -> RowPlaces:
+        """Let the columns that were read so far drop no row. Returns the rows that they would have left."""
+        gaps, self._gaps, self._gappy = self._gaps, [], {}
+        return np.flatnonzero(~np.logical_or.reduce(gaps)) if gaps else slice(None)
 
     def column(self, name: str) -> Column:
         values = self.table.column(name)
@@ -127,6 +133,8 @@ class Reader:
             self.search(values, names, frame)
         else:
             self._check_whole_numbers(values, names, frame)
+        if len(names) <= _MOST_ITEMS and 0 < values.size <= _BLOCK:
+            self.notes += missing_codes.caution(dict(zip(names, values.T, strict=True)), self.table.row)
         return values
 
     def _check_whole_numbers(self, values: Array, names: Sequence[str], frame: pd.DataFrame) -> None:
@@ -182,7 +190,7 @@ class Reader:
                 return self.matrix(block, block_names(name, block), checked=True).__getitem__
             column = self.column(name)
         with pointing_at(variable.span):
-            values = _ordered(column.levels(), variable) if variable.factor else column.as_term()
+            values = column.levels() if variable.factor else column.as_term()
         self._record(name, values)
         if not isinstance(values, Levels):
             self.recipes[name] = Recipe(name, (name,))
@@ -270,7 +278,7 @@ class Reader:
             column = Column(
                 variable.name, pd.Series(values), lambda row: self.table.row(places[row]), self.notes
             )
-            levels = _ordered(column.levels(), variable)
+            levels = column.levels()
             if (levels.codes < 0).any() or np.count_nonzero(levels.counts) < 2:
                 raise DataError(
                     f"{variable.name} does not divide the rows into groups.",
@@ -280,6 +288,8 @@ class Reader:
 
     def _record(self, name: str, values: Values) -> None:
         self._add_gaps(values.codes < 0 if isinstance(values, Levels) else np.isnan(values), [name])
+        if not isinstance(values, Levels) and self.size:
+            self.notes += missing_codes.caution({name: values}, self.table.row)
 
     def _add_gaps(self, gaps: Array, names: Sequence[str]) -> None:
         if gaps.any():
@@ -313,10 +323,6 @@ def _is_huge(values: Array) -> bool:
     return (
         values.dtype.kind != "f" and max(-float(values.min(initial=0)), float(values.max(initial=0))) >= EXACT
     )
-
-
-def _ordered(levels: Levels, variable: Variable) -> Levels:
-    return levels if variable.levels is None else levels.in_order(variable.levels)
 
 
 def block_names(name: str, block: Block) -> Names:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -18,29 +19,48 @@ from hypdsl.data.formula.parsing import Dot, Formula, Pattern, quoted
 from hypdsl.data.formula.variables import Variable
 from hypdsl.data.labels import Names, are_numbers
 from hypdsl.data.tables import doubts
-from hypdsl.data.tables.access import Block, columns_at
 from hypdsl.data.tables.columns import Column
 from hypdsl.data.tables.levels import Levels
 from hypdsl.data.tables.reader import Pending, Reader, RowPlaces, block_names
 from hypdsl.data.tables.sparse import SparseBlock
+from hypdsl.data.tables.table import Block, columns_at, ends
 
+_Transformed = Callable[[RowPlaces], Array]
 _FEW = 1_000  # more names than this are made only when they are asked for
 
 
 class Responses:
-    """Unless they are `checked`, blocks of plain numbers are neither copied nor looked at."""
+    """The responses, read before any other column.
 
-    def __init__(self, formula: Formula, reader: Reader, taken: Collection[str], *, checked: bool) -> None:
-        self._reader, self._taken, self._checked = reader, taken, checked
-        self._parts: list[tuple[Array | Pending, Span]] = []
-        self._unchecked: list[tuple[Array, Names]] = []
+    Unless they are `checked`, blocks of plain numbers are not copied, and unless they are `searched` for
+    missing values, not looked at. If it `keeps_gaps`, a missing response is NaN, and drops no row.
+    """
+
+    def __init__(
+        self,
+        formula: Formula,
+        reader: Reader,
+        taken: Collection[str],
+        *,
+        checked: bool = True,
+        searched: bool = False,
+        keeps_gaps: bool = False,
+    ) -> None:
+        self._reader, self._taken, self._checked, self._searched = reader, taken, checked, searched
+        self._parts: list[Array | _Transformed] = []
+        self.columns: set[str] = set()  # of the table; of very many, only those near the ends
         self.layers: pd.MultiIndex | None = None  # of the columns, if they are one block that has layers
         names = []
         for response in formula.responses:
             with pointing_at(response.span):
                 part, part_names = self._read(response, formula)
-            self._parts.append((part, response.span))
+            if keeps_gaps:
+                present = reader.forget_gaps()
+                part = _with_gaps(part, present, reader.size) if callable(part) else part
+            self._parts.append(part)
+            self.columns.update(getattr(response, "columns", ()), ends(part_names))
             names.append(part_names)
+        self.has_gaps = reader.has_gaps
         many = len(names) == 1 and len(names[0]) > _FEW
         self.names: Sequence[str] = names[0] if many else tuple(chain(*names))
         self.title = self.names[0] if len(self.names) == 1 else " ".join(formula.left.text.split())
@@ -50,7 +70,7 @@ class Responses:
 
     def _read(
         self, response: Variable | Pattern | Dot, formula: Formula
-    ) -> tuple[Array | Pending, Sequence[str]]:
+    ) -> tuple[Array | _Transformed, Sequence[str]]:
         if isinstance(response, Dot):
             named = [each for each in formula.responses if isinstance(each, Variable)]
             return self._all_numeric(response, {name for each in named for name in each.columns})
@@ -92,7 +112,7 @@ class Responses:
         self._reader.notes += doubts.summaries_among(pattern.span.text, names, values)
         return values, names
 
-    def _named(self, variable: Variable) -> tuple[Array | Pending, Sequence[str]]:
+    def _named(self, variable: Variable) -> tuple[Array | _Transformed, Sequence[str]]:
         # I(post - pre) ~ pre is a model of change, but nothing is left to chance in log(y) ~ y.
         columns = self._reader.columns_of(variable)
         if columns and all(name in self._taken for name in columns):
@@ -103,7 +123,7 @@ class Responses:
                 "Put the numbers before the ~, the groups after it. For ordered levels, use ranks.",
             )
         if variable.source:
-            return self._reader.variable(variable), [variable.name]
+            return partial(_numbers, self._reader.variable(variable), variable.span), [variable.name]
         block = self._reader.table.get(variable.name)
         if isinstance(block, pd.Series):
             return self._reader.response(variable.name, variable.levels)[:, None], [variable.name]
@@ -130,36 +150,40 @@ class Responses:
             ):
                 _check_distinct(names, None)
         values = self._reader.matrix(block, names, checked=self._checked)
-        if not self._checked:
-            self._unchecked.append((values, names))
-        return values, names
-
-    def search(self) -> None:
-        """Have the reader check the blocks that were not `checked`."""
-        for values, names in self._unchecked:
+        if self._searched:
             self._reader.search(values, names)
+        return values, names
 
     def untouched(self) -> Array | None:
         """All rows, if the responses are a single block."""
-        part = self._parts[0][0]
+        part = self._parts[0]
         return part if len(self._parts) == 1 and not callable(part) else None
 
     def at(self, rows: RowPlaces) -> Array:
         """A new array of floats."""
-        blocks = []
-        for part, span in self._parts:
-            values = part(rows) if callable(part) else part[rows]
-            if isinstance(values, Levels) or (callable(part) and values.size != len(values)):
-                raise DataError(
-                    "A transformed response must give one number for each row.",
-                    "To count a condition as 1 or 0, write I(1 * (y > 3)).",
-                    span,
-                )
-            blocks.append(values.reshape(len(values), -1))
+        blocks = [part(rows) if callable(part) else part[rows] for part in self._parts]
         return np.concatenate(blocks, axis=1, dtype=float)
 
     def axis(self, name: str) -> Axis:
         return Axis(name, self.names, self._checked and are_numbers(self.names), declared=True)
+
+
+def _numbers(transform: Pending, span: Span, rows: RowPlaces) -> Array:
+    values = transform(rows)
+    if isinstance(values, Levels) or values.size != len(values):
+        raise DataError(
+            "A transformed response must give one number for each row.",
+            "To count a condition as 1 or 0, write I(1 * (y > 3)).",
+            span,
+        )
+    return values.reshape(-1, 1)
+
+
+def _with_gaps(transform: _Transformed, present: RowPlaces, size: int) -> Array:
+    values = np.full((size, 1), np.nan)
+    if len(values[present]):
+        values[present] = transform(present)
+    return values
 
 
 def _are_numeric(block: pd.DataFrame | SparseBlock, reader: Reader) -> Array:

@@ -11,8 +11,8 @@ from hypdsl.core.errors import DataError
 from hypdsl.core.numerics import Array
 from hypdsl.core.wording import listing
 from hypdsl.data.labels import label, tidy
-from hypdsl.data.tables.access import Block
 from hypdsl.data.tables.sparse import SparseBlock
+from hypdsl.data.tables.table import Block
 
 
 def is_unnamed(index: pd.Index[Any]) -> bool:

@@ -1,61 +1,110 @@
-"""From whatever is passed as the data to a `Table`."""
+"""One way of asking any kind of table for columns. Only those asked for are touched."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+import re
+import unicodedata
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from hypdsl.core.errors import DataError
 from hypdsl.core.numerics import Array
+from hypdsl.core.wording import count, listing, suggestion
+from hypdsl.data.formula.own import NONE, Own
 from hypdsl.data.formula.parsing import quoted
 from hypdsl.data.labels import label
-from hypdsl.data.tables.access import Table, columns_at, ends, is_encodable, matches
-from hypdsl.data.tables.annotated import AnnotatedTable, is_annotated, read_h5ad
-from hypdsl.data.tables.mappings import MappingTable, is_foreign
+from hypdsl.data.tables.sparse import SparseBlock
 
-__all__ = ["Table", "as_table", "column_names"]
-
+Block: TypeAlias = pd.DataFrame | Array | SparseBlock  # rows × several columns
+_END = 200
 _FEW = 200  # up to so many names, NumPy compares them faster than pandas sets out to
 
 
-def column_names(data: object) -> list[str]:
-    """The names that a formula can use: of a mapping, those of its vectors."""
-    return as_table(data).names()
+def ends(names: Sequence[str] | pd.Index[str]) -> list[str]:
+    return list(names) if len(names) <= 2 * _END else [*names[:_END], *names[-_END:]]
 
 
-def as_table(data: Any) -> Table:
-    if isinstance(data, Table):
-        return data
-    if isinstance(data, str | os.PathLike) and os.fsdecode(data).lower().endswith(".h5ad"):
-        data = read_h5ad(data)
-    if isinstance(data, str | os.PathLike):
-        from hypdsl.data.io import files
-
-        contents = files.read(data)
-        return _Frame(contents.frame, contents.doubts, contents.lines)
-    if isinstance(data, np.ndarray) and data.dtype.names and data.ndim == 1:
-        data = {name: data[name] for name in data.dtype.names}
-    if isinstance(data, pd.DataFrame):
-        return _Frame(data, {}, None)
-    if is_annotated(data):
-        return AnnotatedTable(data, as_table(data.obs))
-    if isinstance(data, Mapping):
-        return MappingTable(data)
-    if is_foreign(data):
-        from hypdsl.data.tables import foreign
-
-        return foreign.ForeignTable(data)
-    raise DataError(
-        f"The data must be a table, not {type(data).__name__}.",
-        'Pass a data frame, a mapping of arrays such as {"y": y, "g": g}, or the path of a file.',
-    )
+def _spellings(name: str) -> Iterable[str]:
+    """An é is one character or two, depending on the system that it was typed on."""
+    return dict.fromkeys([name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name)])
 
 
-class _Frame(Table):
+class Table(ABC):
+    notes: Sequence[str] = ()  # on how it was read; asking for a column may add one
+    codes: Mapping[str, Mapping[str, float]] = MappingProxyType({})  # of each column with value labels
+    values: Own = NONE  # the user's functions and values, for the names that are no columns
+    _index: pd.Index[Any] | None = None
+    _lines: Sequence[int] = ()
+
+    @abstractmethod
+    def names(self) -> list[str]: ...
+
+    @abstractmethod
+    def _find(self, name: str) -> pd.Series[Any] | Block | None: ...
+
+    @abstractmethod
+    def matching(self, pieces: Sequence[str], without: Collection[str]) -> pd.DataFrame | SparseBlock:
+        """The columns whose names are these pieces with anything between them."""
+
+    def others(self, without: Collection[str]) -> pd.DataFrame | SparseBlock:
+        """The columns among which a dot finds the responses."""
+        return self.matching(("", ""), without)
+
+    def annotations(self) -> list[str]:
+        """The names among which an id may be: in a wide table, only those near its ends."""
+        return ends(self.names())
+
+    def has(self, name: str) -> bool:
+        return any(self._find(spelling) is not None for spelling in _spellings(name))
+
+    def constant(self, name: str) -> object:
+        """The single number or string of this name, or None."""
+        return None
+
+    def get(self, name: str) -> pd.Series[Any] | Block:
+        """One column, or a block of them."""
+        for spelling in _spellings(name):
+            if (values := self._find(spelling)) is not None:
+                return values
+        raise self.unknown(name)
+
+    def column(self, name: str) -> pd.Series[Any]:
+        values = self.get(name)
+        if not isinstance(values, pd.Series):
+            raise DataError(
+                f"{name} has {count(values.shape[1], 'column')}, but one is needed here.",
+                "Give that column a name of its own, or transform the whole array before you pass it.",
+            )
+        return values
+
+    def glimpse(self, name: str, rows: Array) -> pd.Series[Any]:
+        """Some rows of a column, for which the others need not be converted."""
+        return self.column(name).iloc[rows]
+
+    def unknown(self, name: str) -> DataError:
+        known = [quoted(each) for each in self.names()[:50_000]]
+        present = f"The data have {listing(known, 12)}." if known else "The data have no columns."
+        fix = " ".join([suggestion(name, known) + present, *self.notes])  # a file's header may be misjudged
+        return DataError(f"There is no column called {quoted(name)}.", fix)
+
+    def labels(self, size: int) -> pd.Index[Any]:
+        """Those of the rows: the index, or else positions."""
+        return pd.RangeIndex(size) if self._index is None else self._index
+
+    def row(self, place: int) -> str:
+        """A row as its owner would look it up."""
+        if self._lines:
+            return f"row {place + 1} (line {self._lines[place]} of the file)"
+        index = "" if self._index is None else f" (index {label(self._index[place])})"
+        return f"row {place + 1}{index}"
+
+
+class FrameTable(Table):
     def __init__(
         self, frame: pd.DataFrame, doubts: Mapping[str, DataError], lines: Sequence[int] | None
     ) -> None:
@@ -103,3 +152,46 @@ class _Frame(Table):
             if name in chosen.columns:
                 raise doubt
         return chosen
+
+
+def matches(names: pd.Index[str], pieces: Sequence[str], without: Collection[str]) -> Array:
+    """The places of the names that are these pieces with anything between them."""
+    if not all(map(is_encodable, pieces)):
+        return np.arange(0)
+    fits = _fitting(names, pieces)
+    for spelling in (each for name in without for each in _spellings(name) if each.startswith(pieces[0])):
+        fits &= names != spelling
+    return np.flatnonzero(fits)
+
+
+def _fitting(names: pd.Index[str], pieces: Sequence[str]) -> Array:
+    """The usual patterns take no Python call for each name: there may be a million."""
+    first, *middle, last = pieces
+    if not any(pieces):
+        return np.ones(len(names), dtype=bool)
+    if not middle and not last:
+        if names.dtype == object:
+            return np.asarray(names.to_numpy().astype(f"U{len(first)}") == first)
+        return np.array(names.str.startswith(first), dtype=bool)
+    if not middle and not first:
+        return np.array(names.str.endswith(last), dtype=bool)
+    # An atomic group never backtracks, however many stars there are.
+    between = "".join(f"(?>.*?{re.escape(piece)})" for piece in middle)
+    pattern = re.compile(f"{re.escape(first)}{between}.*{re.escape(last)}", re.DOTALL)
+    return np.fromiter(map(bool, map(pattern.fullmatch, names.tolist())), bool, len(names))
+
+
+def columns_at(frame: pd.DataFrame, places: Array) -> pd.DataFrame:
+    """Adjacent columns come without a copy, which pandas 2 makes unless it is told to copy on write."""
+    if not len(places) or places[-1] - places[0] != len(places) - 1:
+        return frame.iloc[:, places]
+    start, stop = places[0], places[-1] + 1
+    if not pd.__version__.startswith("2."):
+        return frame.iloc[:, start:stop]
+    with pd.option_context("mode.copy_on_write", True):
+        return frame.iloc[:, start:stop]
+
+
+def is_encodable(text: str) -> bool:
+    """Arrow's strings cannot be compared with half a character, as a mis-set terminal sends."""
+    return not re.search("[\ud800-\udfff]", text)

@@ -22,7 +22,7 @@ from hypdsl.core.wording import count, listing
 from hypdsl.data.formula.parsing import Formula
 from hypdsl.data.formula.variables import Variable
 from hypdsl.data.labels import are_numbers, label
-from hypdsl.data.tables.levels import Levels, in_written_order
+from hypdsl.data.tables.levels import Levels, as_written
 from hypdsl.data.tables.responses import Responses
 
 _SEPARATORS = "_. -:"
@@ -65,7 +65,7 @@ def arrange(responses: Responses, within: Sequence[str], formula: Formula, notes
         return Grid(slice(None), (responses.axis(within[0]),))
 
     factors = [
-        in_written_order(_levels(part), name, formula).factor(name, limits.CELLS, notes)
+        as_written(_levels(part), name, formula.variables, limits.CELLS, notes)
         for name, part in zip(within, parts, strict=True)
     ]
     axes, rest = tuple(factor.axis for factor in factors), _levels(stems)

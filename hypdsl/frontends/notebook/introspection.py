@@ -24,7 +24,7 @@ from hypdsl.core.space import Axis
 from hypdsl.data.formula.parsing import quoted
 from hypdsl.data.io.files import read_table
 from hypdsl.data.labels import are_numbers, label, natural_order, tidy
-from hypdsl.data.tables.table import as_table
+from hypdsl.data.tables.inputs import as_table
 from hypdsl.frontends import arguments
 from hypdsl.frontends.options import QUOTED, unquoted
 

@@ -23,8 +23,8 @@ from hypdsl.core.errors import DataError, InferenceError
 from hypdsl.core.numerics import Array, added_space, column_space, guarded, spans_constant, unit_columns
 from hypdsl.core.wording import count, listing
 from hypdsl.data.frame import ModelFrame, Term
+from hypdsl.data.tables.inputs import as_table
 from hypdsl.data.tables.preparing import prepare_lsd
-from hypdsl.data.tables.table import as_table
 from hypdsl.design.matrix import Design
 from hypdsl.inference.lsd.blocks import Responses
 

@@ -12,7 +12,7 @@ import numpy as np
 from hypdsl.core.errors import DataError
 from hypdsl.core.numerics import Array
 from hypdsl.core.space import Covariates, Slope, Space
-from hypdsl.data.tables.observations import Observations
+from hypdsl.data.frame import Observations
 from hypdsl.design.covariates import Product
 from hypdsl.design.matrix import Design
 

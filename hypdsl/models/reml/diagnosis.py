@@ -13,7 +13,7 @@ from hypdsl.core.errors import DataError
 from hypdsl.core.numerics import Array, magnitude, nonzero_or_one
 from hypdsl.core.space import Axis, cell_name
 from hypdsl.core.wording import count, listing
-from hypdsl.data.tables.observations import Observations
+from hypdsl.data.frame import Observations
 from hypdsl.models.reml.maximum import Failure
 from hypdsl.models.reml.structures import Structure
 

@@ -23,7 +23,7 @@ from hypdsl.core.numerics import Array, guarded, lengths
 from hypdsl.core.ordering import declaration_hint, level_values
 from hypdsl.core.space import Axis, cell_name
 from hypdsl.core.wording import choose, count, listing
-from hypdsl.data.tables.observations import Observations
+from hypdsl.data.frame import Observations
 from hypdsl.models.least_squares import least_squares
 from hypdsl.models.reml import diagnosis, structures
 from hypdsl.models.reml.design import VisitDesign

@@ -10,8 +10,7 @@ import numpy as np
 
 from hypdsl.basis.basis import Basis
 from hypdsl.core.numerics import Array
-from hypdsl.data.frame import ModelFrame
-from hypdsl.data.tables.observations import Observations
+from hypdsl.data.frame import ModelFrame, Observations
 from hypdsl.models.populations.linear import LinearPopulation, fitted_values, refuse_ranks
 from hypdsl.models.populations.matrices import covariance_root
 from hypdsl.models.populations.subjects import rows_of

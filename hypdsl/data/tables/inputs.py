@@ -1,7 +1,8 @@
-"""A table with the user's values beside it, such as a matrix of responses among a notebook's variables."""
+"""Whatever is passed as the data, as a `Table`, with the user's values beside it."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -13,22 +14,21 @@ from hypdsl.core.errors import DataError, OptionError, parts_of
 from hypdsl.core.numerics import Array
 from hypdsl.core.wording import count, listing
 from hypdsl.data.tables import doubts, mappings
-from hypdsl.data.tables.access import Block, Table
-from hypdsl.data.tables.annotated import is_annotated
+from hypdsl.data.tables.annotated import AnnotatedTable, is_annotated, read_h5ad
 from hypdsl.data.tables.samples import is_unnamed, order_of, reordered, sample_names
 from hypdsl.data.tables.sparse import SparseBlock, is_sparse
-from hypdsl.data.tables.table import as_table
+from hypdsl.data.tables.table import Block, FrameTable, Table
 
 _INDEX = "the index"
 
 
-def with_values(data: object, values: Mapping[str, object] | None) -> Table:
-    """The data as a table that looks among `values` where it has no column of that name."""
+def as_table(data: object, values: Mapping[str, object] | None = None) -> Table:
+    """A table that looks among `values` where it has no column of that name."""
     if values is not None and not isinstance(values, Mapping):
         raise OptionError(
             "values must be a mapping from names to values.", 'Write it as in values={"knot": 82}.'
         )
-    table = as_table(data)
+    table = _opened(data)
     if values and isinstance(data, Mapping):
         table.values = values
     elif values:
@@ -36,7 +36,37 @@ def with_values(data: object, values: Mapping[str, object] | None) -> Table:
     return table
 
 
+def _opened(data: Any) -> Table:
+    if isinstance(data, Table):
+        return data
+    if isinstance(data, str | os.PathLike) and os.fsdecode(data).lower().endswith(".h5ad"):
+        data = read_h5ad(data)
+    if isinstance(data, str | os.PathLike):
+        from hypdsl.data.io import files
+
+        contents = files.read(data)
+        return FrameTable(contents.frame, contents.doubts, contents.lines)
+    if isinstance(data, np.ndarray) and data.dtype.names and data.ndim == 1:
+        data = {name: data[name] for name in data.dtype.names}
+    if isinstance(data, pd.DataFrame):
+        return FrameTable(data, {}, None)
+    if is_annotated(data):
+        return AnnotatedTable(data, as_table(data.obs))
+    if isinstance(data, Mapping):
+        return mappings.MappingTable(data)
+    if mappings.is_foreign(data):
+        from hypdsl.data.tables import foreign
+
+        return foreign.ForeignTable(data)
+    raise DataError(
+        f"The data must be a table, not {type(data).__name__}.",
+        'Pass a data frame, a mapping of arrays such as {"y": y, "g": g}, or the path of a file.',
+    )
+
+
 class _Beside(Table):
+    """A table of phenotypes, beside which a value may be a matrix with a row for each of its samples."""
+
     def __init__(self, table: Table, variables: Mapping[str, object]) -> None:
         self._table, self.values = table, variables
         self._matched: dict[str, pd.Series[Any] | Block] = {}
@@ -54,6 +84,9 @@ class _Beside(Table):
 
     def matching(self, pieces: Sequence[str], without: Collection[str]) -> pd.DataFrame | SparseBlock:
         return self._table.matching(pieces, without)
+
+    def glimpse(self, name: str, rows: Array) -> pd.Series[Any]:
+        return self._table.glimpse(name, rows)
 
     def labels(self, size: int) -> pd.Index[Any]:
         return self._table.labels(size)
