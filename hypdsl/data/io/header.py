@@ -18,6 +18,7 @@ _UNIT = re.compile(
     r"[kmµμnc]?(?:g|l|m|s|mol)|h|min|days|years|mmHg|bpm|.*[%°/].*|\(.*\)|\[.*\]", re.IGNORECASE
 )
 _QUALTRICS = {("Start Date", "End Date"), ("Start Date", "Response Type"), ("ResponseID", "ResponseSet")}
+_NOT_DETECTED = {"ND", "nd", "n.d.", "BDL", "BLQ", "<LOD", "<LOQ"}
 _SPLIT_NUMBER = re.compile(r"(?:^|,)-?[0-9]+,[0-9]+(?:,|$)")
 _SAMPLED_ROWS, _SAMPLED_CELLS, _FEWEST_ROWS, _SAMPLED_COLUMNS = 1_000, 50_000, 8, 200
 _ELSEWHERE = f"If the names are in another line, {setting('header')}; if there are none, set it to 0."
@@ -42,8 +43,8 @@ def find_header(
 ) -> Header:
     """`written` gives a line of a text file as it stands, with its quotation marks."""
     head, annotations = _head(records, source, notes)
-    # The user's marks for a missing value count as values, like the usual ones.
-    rows = [tuple("NA" if cell in source.marks else cell for cell in record.texts()) for record in head]
+    marks = source.marks | _NOT_DETECTED  # these stand for values, and are neither names nor units
+    rows = [tuple("NA" if cell in marks else cell for cell in record.texts()) for record in head]
     may_guess = source.skip is None
     if source.header == 0:
         start = (
@@ -72,7 +73,7 @@ def find_header(
                 )
                 break
     names = tuple(" ".join(name.split()) for name in (names[0].removeprefix("# "), *names[1:]))
-    if not is_known and (doubt := _doubt(names, rows[end:])):
+    if not is_known and (doubt := _doubt(names, [row for row in rows[end:] if row != header])):
         notes.append(f"Line {line} of the file was taken as the column names, but {doubt}. {_ELSEWHERE}")
     data = end + (_legends(header, rows[end:]) if may_guess and not source.transpose else 0)
     if data == len(head):
@@ -136,7 +137,10 @@ def _place_of_names(rows: list[Row], head: list[Record], separator: str | None) 
             is_header = not any(cell in column for cell, column in _words(row, below))
         else:
             is_header = len(below) > 3 and has_values(below[0]) and not _legends(upper, [row, *below])
-            is_header = is_header and all(row) and all(_is_unlike(*word) for word in _words(row, below))
+            is_header = is_header and all(row) and not _is_like(row, below)
+            is_header = is_header and any(
+                _is_unlike(w, c) for w, c in _words(row, below) if not has_values(c)
+            )
         if not (is_header or row[0].startswith("#")):
             break
         start = following
@@ -167,6 +171,11 @@ def _words(row: Row, below: Sequence[Row]) -> list[tuple[str, Row]]:
     return [(cell, column) for cell, column in _beside_columns(row, below) if cell and not has_values([cell])]
 
 
+def _is_like(row: Row, below: Sequence[Row]) -> bool:
+    """Whether one of its words is a level of its column, or an id like those there."""
+    return any(stems([word])[0] in stems(column) for word, column in _words(row, below))
+
+
 def _is_unlike(word: str, column: Row) -> bool:
     """Whether the cells are numbers, repeated levels or ids such as m1 and m2, and the word is none."""
     own, *others = stems([word, *filter(None, column)])
@@ -187,11 +196,14 @@ def _names_with_numbers(row: Row, below: list[Row]) -> bool:
         return False
     if words and all(_is_unlike(*word) for word in words):
         return True
+    return len(row) - len(words) > 2 and _is_far(row, below)
+
+
+def _is_far(row: Row, below: list[Row]) -> bool:
+    """Whether each of its numbers lies far outside the range of its column."""
     scale = [(float(cell), column) for cell, column in _beside_columns(row, below) if NUMBER.fullmatch(cell)]
     ranges = [(name, [float(cell) for cell in column if NUMBER.fullmatch(cell)]) for name, column in scale]
-    return len(scale) > 2 and all(
-        values and abs(name - values[0]) > 2 * (max(values) - min(values)) for name, values in ranges
-    )
+    return all(values and abs(name - values[0]) > 2 * (max(values) - min(values)) for name, values in ranges)
 
 
 def _looks_like_data(row: Row, below: list[Row]) -> bool:
@@ -200,8 +212,8 @@ def _looks_like_data(row: Row, below: list[Row]) -> bool:
         return bool(words) and all(cell in column for cell, column in words)
     if any(has_values(column) and _is_unlike(cell, column) for cell, column in words):
         return False
-    is_like = any(stems([cell])[0] in stems(column) for cell, column in words)
-    return is_like or not below or not _is_scale(row)
+    is_scale = _is_scale(row) and (len(row) - len(words) > 3 or _is_far(row, below))
+    return not below or _is_like(row, below) or not (is_scale or _names_with_numbers(row, below))
 
 
 def _doubt(names: Row, data: list[Row]) -> str:
@@ -228,7 +240,7 @@ def _legends(header: Row, data: list[Row]) -> int:
     labels = [(cell, column) for cell, column in words if cell not in (*units, *header)]
     if all(NO_WORD.fullmatch(cell) for cell, _ in labels):
         return int(bool(units) or all(NO_WORD.fullmatch(cell) for cell, _ in words))
-    are_units = units and all(map(_UNIT.fullmatch, units)) and all(_is_unlike(*word) for word in labels)
+    are_units = units and all(map(_UNIT.fullmatch, units)) and not _is_like(row, data[1:])
     return int(bool(are_units) or labels[0][0].casefold().strip(":s") in ("unit", "einheit"))
 
 
@@ -277,8 +289,9 @@ def _joined(upper: Row, lower: Row, data: list[Row], is_known: bool) -> Row | No
     if has_values(lower) and (has_values(upper) or (is_known and has_stub)):
         return None
     is_unlike_data = _names_with_numbers(lower, data) if has_values(lower) else has_values(data[0])
-    if len(set(lower) - {""}) < filled(lower) and is_unlike_data and not _legends(upper, [lower, *data]):
-        return names
+    is_unlike_data = is_unlike_data and ("" in upper[1:] or not _is_like(lower, data))
+    if len(set(lower) - {""}) < filled(lower) and is_unlike_data and (has_stub or not all(upper)):
+        return None if _legends(upper, [lower, *data]) else names
     under_names = [span for span, (_, part) in zip(spans, pairs, strict=True) if span and part]
     has_twins = len(set(upper) - {""}) < filled(upper)
     is_layer = has_stub or (is_unlike_data and (has_twins or not upper[0]))

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from math import prod
 from typing import NamedTuple
 
@@ -23,6 +22,7 @@ _STATISTICS: dict[str, Callable[[Array], float]] = {
     "mean": np.mean,
     "sum": np.sum,
     "n": len,
+    "unchecked": lambda x: np.nan,  # a p-value or an interval, which depends on a test that is not known
     "median": np.median,
     "min": np.min,
     "max": np.max,
@@ -34,7 +34,7 @@ _STATISTICS: dict[str, Callable[[Array], float]] = {
     "cv in percent": lambda x: 100 * x.std(ddof=1) / x.mean(),
 }
 _SPREADS = ("sd", "sd of a population", "se", "variance", "cv", "cv in percent")
-_MEAN, _TOTAL = ("mean", "sum", "n"), ("sum", "mean", "n")
+_MEAN, _TOTAL, _UNCHECKED = ("mean", "sum", "n"), ("sum", "mean", "n"), ("unchecked",)
 _MEAN_WORDS = "means?|average|avg|ø|mittelwert|durchschnitt|moyenne|promedio|gemiddelde|średnia|среднее|平均"
 # The statistics that a label allows, with the one that it names first. Mean and Total may be part of a label.
 _LABELS = {
@@ -42,6 +42,7 @@ _LABELS = {
     r".*\b((sub)?total[es]?|sum|summe|gesamt|somme|suma|итого|合計)\b.*": _TOTAL,
     r"s\.?[de]\.?(m\.?)?|st(an)?d?(ard)?\.? ?(dev|err)?(iation|or)?\.?|var(iance)?|%?cv[ (%)]*": _SPREADS,
     r"n|count": ("n",),
+    r"p|p[- ]?value|t[- ]?test|.*\bci\b.*": _UNCHECKED,
     r"median": ("median",),
     r"min(imum)?": ("min",),
     r"max(imum)?": ("max",),
@@ -51,17 +52,17 @@ _BEYOND_CHANCE, _SUSPICIOUS = 1e-4, 0.1
 _MOST_COLUMNS, _MOST_LABELS, _MOST_ROWS_BELOW_GAP = 30, 50, 8
 
 
-@dataclass(frozen=True)
-class _Suspects:
+class _Suspects(NamedTuple):
     """Rows that one label, or one gap, sets apart. They are summaries all together, or none is."""
 
     rows: list[int]
     statistics: tuple[str, ...] = ()  # that the label allows, if it names one
-    stands_out: bool = False  # no subject would have this label or this place
+    stands_out: bool = False  # no subject would have this label
     is_group: bool = False
 
 
 class _Match(NamedTuple):
+    statistic: str  # of the first number
     chance: float  # the last digit shown over the range of the values, multiplied over the row's numbers
     is_clear: bool  # it is the very statistic that the label names, and no rounded rating
 
@@ -72,37 +73,42 @@ def summary_rows(body: Body, typed: Sequence[Array]) -> tuple[set[int], set[int]
     table = _Table(body, typed)
     labelled = [each for column in table.labels for each in _labelled(column)]
     named = {row: each.statistics for each in labelled if each.statistics for row in each.rows}
+    odd = {row for each in labelled if not each.is_group for row in each.rows}
     blocks = np.split(np.arange(len(body.lines)), np.flatnonzero(table.gaps))
-    set_off = [_Suspects(rows.tolist()) for rows in blocks[1:] if len(rows) <= _MOST_ROWS_BELOW_GAP]
+    short = (rows.tolist() for rows in blocks[1:] if len(rows) <= _MOST_ROWS_BELOW_GAP)
+    set_off = [_Suspects(rows) for rows in short if all(r in odd or not table.has_label(r) for r in rows)]
     matches = table.matches(labelled + set_off, named)
-    matching = [each for each in labelled + set_off if all(row in matches for row in each.rows)]
+    matching = [each for each in labelled + set_off if matches.keys() >= set(each.rows) and not each.is_group]
 
     summaries: set[int] = set()
     for each in matching:
         is_mean_or_total = each.statistics in (_MEAN, _TOTAL)
-        if not each.is_group and (
+        if (
             prod(matches[row].chance for row in each.rows) <= _BEYOND_CHANCE
             or (is_mean_or_total and all(matches[row].is_clear for row in each.rows))
-            or (is_mean_or_total and all(row + 1 in matches and row + 1 in named for row in each.rows))
-            or (all(row in named for row in each.rows) and (each.stands_out or each in set_off))
+            or (is_mean_or_total and any(row + 1 in matches and row + 1 in named for row in each.rows))
+            or (named.keys() >= set(each.rows) and (each.stands_out or each in set_off))
         ):
             summaries.update(each.rows)
-    companions = {row for each in matching if not each.is_group for row in each.rows}
+    companions = {row for each in matching for row in each.rows}
     while beside := {row for row in companions - summaries if {row - 1, row + 1} & summaries}:
         summaries |= beside
 
-    doubtful = {row for each in matching for row in each.rows}
-    doubtful = {row for row in doubtful if row in named or matches[row].chance < _SUSPICIOUS}
-    odd = {row for each in labelled if each.stands_out or len(each.rows) == 1 for row in each.rows}
-    doubtful |= {row for row in odd if named.get(row) in (_MEAN, _TOTAL)}
-    for each in set_off:
-        is_footer = each.rows[-1] == blocks[-1][-1] and 2 * len(each.rows) <= max(len(blocks[-2]), 7)
-        if odd.issuperset(each.rows) or (is_footer and not table.has_labels(each.rows)):
+    doubtful = {row for rows in blocks[-20:] for row in table.unmarked_footer(rows)}
+    for each in labelled + set_off:
+        chances = [matches[row].chance for row in each.rows if row in matches]
+        is_likely = 2 * len(chances) > len(each.rows) and (each.statistics or min(chances) < 1)
+        is_stale = each.statistics in (_MEAN, _TOTAL, _UNCHECKED) and (each.stands_out or len(each.rows) == 1)
+        if is_likely or is_stale:
             doubtful.update(each.rows)
+    for rows, *_ in set_off:
+        is_footer = rows[-1] == blocks[-1][-1] and (len(rows) <= 3 or 2 * len(rows) <= len(blocks[0]))
+        if is_footer or odd.issuperset(rows):
+            doubtful.update(rows)
     # Whatever has an odd label between a summary and the next subject is likely to be a summary too.
     while below := {row + 1 for row in doubtful | summaries if row + 1 in odd} - doubtful:
         doubtful |= below
-    return summaries, (doubtful | table.unmarked_footer()) - summaries
+    return summaries, doubtful - summaries
 
 
 def _statistics_named(text: str) -> tuple[str, ...]:
@@ -132,8 +138,8 @@ def _labelled(column: Cells) -> Iterator[_Suspects]:
         if is_group:  # unless each of its rows closes a run of another group, as a subtotal does
             ends = np.maximum(np.searchsorted(others, rows) - 1, 1) % len(others)
             last, before = column.codes[others[ends]], column.codes[others[ends - 1]]
-            is_group = bool((last != before).any() or (np.diff(rows) == 1).any())
-        if rows[0] > 1 and len(rows) <= 10_000 and (code in named or not is_group):
+            is_group = bool((last != before).any() or (code not in named and 1 in np.diff(rows)))
+        if len(rows) <= 10_000 and (code in named or (rows[0] > 1 and not is_group)):
             stands_out = not holds_groups and (len(rows) > 1 or not holds_names)
             yield _Suspects(rows.tolist(), named.get(code, ()), stands_out, is_group)
 
@@ -149,49 +155,60 @@ class _Table:
                 self.labels.append(column)
                 if all(_LEADING_NUMBER.match(label(column.distinct[code])) for code in column.codes[:2]):
                     self.numbers.append(np.array(list(map(_number, column.distinct)))[column.codes])
-        if typed[0].dtype.kind == "f" and np.isnan(typed[0]).any():  # a summary lacks the subject's number
+        # The first column may number the subjects. A summary then has no number there.
+        if typed[0].dtype.kind in "if" and (np.isnan(typed[0]).any() or (np.diff(typed[0]) == 1).all()):
             self.labels.append(Cells(np.isnan(typed[0]).astype(int), ["0", ""]))
         self.gaps = below_gaps(body.lines)
         self.is_data = np.ones(len(body.lines), dtype=bool)
 
-    def has_labels(self, rows: list[int]) -> bool:
-        """Whether some column labels each of these rows."""
-        return any(all(column.distinct[code] != "" for code in column.codes[rows]) for column in self.labels)
+    def has_label(self, row: int) -> bool:
+        """Whether the row has a group or an id that is like that of the first row or of a neighbour."""
+        near = [each for each in (row, 0, row - 1, row + 1) if each < len(self.gaps)]
+        labels = [stems([column.distinct[code] for code in column.codes[near]]) for column in self.labels]
+        return any(own and own in others for own, *others in labels)
 
     def matches(self, suspects: list[_Suspects], named: dict[int, tuple[str, ...]]) -> dict[int, _Match]:
         """From the top, since a subtotal ends the block of the next. A label is given up when it fails."""
         found: dict[int, _Match] = {}
         failed = set()
+        claims: set[tuple[object, ...]] = set()
         marks = sorted((row, place) for place, each in enumerate(suspects) for row in each.rows)
         for row, place in marks if self.numbers else ():
             if place in failed or row in found:
                 continue
             statistics = named.get(row) or (_MEAN[:2] if self.is_data[row - 1] else (*_MEAN, *_SPREADS))
-            tries = (self._match(row, block, statistics, row in named) for block in self._blocks(row))
-            if match := next(filter(None, tries), None):
-                found[row], self.is_data[row] = match, False
+            cells = [label(column.distinct[column.codes[row]]) for column in self.labels]
+            above = np.flatnonzero(self.is_data[:row])
+            if self.is_data[row - 1]:
+                claims.clear()
+            for block in self._blocks(above, cells):
+                if match := self._match(row, block, statistics, row in named):
+                    # Nobody writes the same summary twice in a row: those are two subjects.
+                    is_told_apart = row not in named or match.statistic == "sum"  # a subtotal, then the total
+                    claim = (*stems(cells), is_told_apart and (match.statistic, block[0]))
+                    if claim not in claims:
+                        claims.add(claim)
+                        found[row], self.is_data[row] = match, False
+                        break
             else:
                 failed.add(place)
                 if suspects[place].statistics and not suspects[place].stands_out:  # it is a group after all
                     self.is_data[suspects[place].rows] = True
         return found
 
-    def unmarked_footer(self) -> set[int]:
-        """The last rows, from one that nothing sets apart but that is the mean or sum of all the others."""
-        size = len(self.is_data)
-        for row in range(max(size - 3, 4), size) if size <= 10_000 and self.is_data.all() else ():
-            if (match := self._match(row, np.arange(row), _MEAN[:2], False)) and match.chance <= 0.002:
-                return set(range(row, size))
-        return set()
+    def unmarked_footer(self, rows: Array) -> Iterator[int]:
+        """The last of these rows, from one that nothing sets apart but that is a statistic of the others."""
+        for end in range(max(len(rows) - 3, 4), len(rows)) if len(rows) <= 10_000 else ():
+            match = self._match(rows[end], rows[:end], ("mean", "sum", "sd"), is_named=False)
+            if match and match.chance <= 10 * _BEYOND_CHANCE:
+                yield from rows[end:].tolist()
 
-    def _blocks(self, row: int) -> Iterator[Array]:
+    def _blocks(self, above: Array, cells: list[str]) -> Iterator[Array]:
         """What a row may summarize: the rows since the last summary or gap, all rows, or a group it names."""
-        above = np.flatnonzero(self.is_data[:row])
         starts = np.flatnonzero((np.diff(above) > 1) | self.gaps[above[1:]]) + 1
         if len(starts):
             yield above[starts[-1] :]
         yield above
-        cells = [label(column.distinct[column.codes[row]]) for column in self.labels]
         words = {*cells, *re.findall(r"\w+", " ".join(cells))} - {""}
         for column in self.labels:
             codes = [code for code, cell in enumerate(column.distinct[:1000]) if cell in words]
@@ -200,7 +217,7 @@ class _Table:
 
     def _match(self, row: int, block: Array, statistics: tuple[str, ...], is_named: bool) -> _Match | None:
         """None unless each number of the row is one of these statistics of its column in the block."""
-        chances, clear = [], []
+        found = []
         for column in self.numbers:
             if np.isnan(value := float(column[row])):
                 continue
@@ -217,11 +234,15 @@ class _Table:
                     break
             else:
                 return None
-            chances.append(min(digit / np.ptp(np.append(data, value)), 1))
-            clear.append(name == statistics[0] and (chances[-1] < _SUSPICIOUS or error < 1e-9 * digit))
-        if not chances:  # a formula without its value, say
-            return _Match(1, True) if statistics in (_MEAN, _TOTAL) else None
-        return _Match(prod(chances), any(clear))
+            chance = digit / np.ptp(np.append(data, value))
+            is_clear = chance < _SUSPICIOUS or (error < 1e-9 * digit and len(data) > 2)
+            found.append(
+                _Match(name, chance if chance < _SUSPICIOUS else 1, is_clear and name == statistics[0])
+            )
+        if not found:  # a formula without its value, say
+            return _Match("", 1, True) if statistics in (_MEAN, _TOTAL) else None
+        names, chances, clear = zip(*found, strict=True)
+        return _Match(names[0], prod(chances), any(clear))
 
 
 def _number(cell: object) -> float:
