@@ -29,7 +29,10 @@ def test_row(names, theirs, ours, name, printed):
     outcome = eval(ours.replace(r"\|", "|"), names)
     assert "nan" not in str(outcome).casefold().split()
     if printed:
-        value = getattr(outcome, FIELDS.get(name, "statistic"))
+        if name.startswith("mean of "):
+            value = outcome.to_frame()["mean"][name.removeprefix("mean of ")]
+        else:
+            value = getattr(outcome, FIELDS.get(name, "statistic"))
         assert f"{value:.{len(printed.partition('.')[2])}f}" == printed
         if theirs in PAGE.partition("## statsmodels")[2]:
             assert value == pytest.approx(eval(theirs.strip("`"), names), rel=1e-9)
