@@ -6,8 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import patsy
 from numpy.typing import ArrayLike
 
+from hypdsl.api.coefficients import Coefficients
 from hypdsl.api.hypothesis import Hypothesis, as_hypothesis, linear_hypothesis
 from hypdsl.api.means import Means
 from hypdsl.api.planning import Level, Power, level_of, power_of
@@ -17,7 +19,9 @@ from hypdsl.basis.basis import Basis
 from hypdsl.core.errors import OptionError, with_notes
 from hypdsl.core.printing import printable
 from hypdsl.core.wording import count, listing
+from hypdsl.design.formula_coding import design_matrix
 from hypdsl.inference.anova import run_anova
+from hypdsl.inference.coefficients import run_coefficients
 from hypdsl.inference.marginal_means import run_means
 from hypdsl.inference.multiplicity.family import run_lines
 from hypdsl.inference.run import run_test
@@ -186,6 +190,43 @@ class Model:
         with with_notes(self._record.notes):
             request = read_means(of, self._record.space, _values(values))
         return Means(run_means(self._record, request, settings))
+
+    def coefficients(
+        self, *, statistic: str | None = None, method: str | None = None, confidence: float = CONFIDENCE
+    ) -> Coefficients:
+        """The coefficients in the formula's coding, with standard errors, intervals and p-values.
+
+        Parameters
+        ----------
+        statistic, method, confidence
+            As for `test`: the standard errors are those of that test.
+
+        Examples
+        --------
+        >>> import hypdsl
+        >>> model = hypdsl.fit("Postwt ~ Treat + Prewt", hypdsl.datasets.load("anorexia"))
+        >>> model.coefficients().to_frame()["estimate"].round(2).to_dict()
+        {'Intercept': 49.77, 'Treat[T.Cont]': -4.1, 'Treat[T.FT]': 4.56, 'Prewt': 0.43}
+        """
+        settings = Settings.of(statistic=statistic, method=method, confidence=confidence)
+        return Coefficients(run_coefficients(self._record, settings))
+
+    def design_matrix(self) -> patsy.DesignMatrix:
+        """X in the formula's coding, with a row for each subject used, or with `covariance` for each value.
+
+        Examples
+        --------
+        >>> import hypdsl
+        >>> model = hypdsl.fit("len ~ C(supp, Sum) + dose", hypdsl.datasets.load("toothgrowth"))
+        >>> model.design_matrix().design_info.column_names
+        ['Intercept', 'C(supp, Sum)[S.OJ]', 'dose']
+        """
+        if self._record.design is None or not self._record.fit.has_data:
+            raise OptionError(
+                "This model has no design matrix.",
+                "Use hypdsl.fit on the raw data, without ranks. A statsmodels result has model.exog.",
+            )
+        return design_matrix(self._record.design.frame)
 
     def power(
         self,

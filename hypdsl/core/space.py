@@ -56,6 +56,7 @@ class Slope:
     name: str
     covariates: tuple[str, ...]  # the numeric term that it belongs to: ("x", "z"), ("bs(x, 3)",)
     axes: tuple[Axis, ...] = ()  # the between factors that it varies with, in the order of `Space.between`
+    is_effect: bool = True  # False for an outside model's intercept, and for a parameter such as a variance
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,6 +30,12 @@ class Design(Grid):
     first_column = 1
 
     def __init__(self, frame: ModelFrame, terms: Sequence[Term]) -> None:
+        self.notes = []
+        if () not in terms and any(set(term) <= set(frame.factors) for term in terms):
+            terms = [(), *terms]
+            self.notes.append(
+                "Each level of a factor has a mean of its own, so the model keeps its intercept."
+            )
         distinct: dict[frozenset[str], Term] = {}
         terms = list(dict.fromkeys(distinct.setdefault(frozenset(term), term) for term in terms))
         _check_size(frame, terms)
@@ -43,19 +49,15 @@ class Design(Grid):
             self.frame.covariates[name][:, part - 1], (name, part) in self.columns.centrable
         )
 
-    @cached_property
-    def _factor_terms(self) -> list[Term]:
-        return [term for term in self.terms if all(name in self.frame.factors for name in term)]
-
     @property
     def has_intercept(self) -> bool:
-        return bool(self._factor_terms)
+        return () in self.terms
 
     @cached_property
     def saturated(self) -> bool:
         """Whether each cell has a mean of its own."""
         varying = {name for name, factor in self.factors.items() if len(factor.axis) > 1}
-        return any(varying.issubset(term) for term in self._factor_terms)
+        return any(varying <= set(term) <= set(self.frame.factors) for term in self.terms)
 
     def columns_of(self, terms: Sequence[Term]) -> Array:
         """Which coefficients these terms bring."""

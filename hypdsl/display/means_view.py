@@ -46,6 +46,7 @@ def as_json(means: MeansRecord) -> str:
             "model": means.model,
             "confidence": means.confidence,
             "averaged_over": request.averaged,
+            "averaged_over_observed": request.observed,
             "at": {**request.fixed, **request.settings, **request.at_mean},
             "means": rows,
             "notes": means.notes,
@@ -62,6 +63,7 @@ def standing(means: MeansRecord) -> list[str]:
     """What was averaged over, and where the covariates stand."""
     request = means.request
     parts = [f"averaged over {listing(request.averaged)}, with equal weights"] if request.averaged else []
+    parts += [f"averaged over the observed values of {listing(request.observed)}"] if request.observed else []
     at: Mapping[str, object] = {**request.fixed, **{k: f"{x:.12g}" for k, x in request.settings.items()}}
     parts += [f"at {name} = {value}" for name, value in at.items()]
     return parts + sentences.at_means(request.at_mean)

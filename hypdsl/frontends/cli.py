@@ -37,6 +37,12 @@ _COMMANDS = {
         "Estimate adjusted or marginal means.",
         "toothgrowth 'len ~ supp * C(dose)' --of 'dose by supp'",
     ),
+    "coefficients": (
+        "coefficients",
+        ("FILE", "FORMULA"),
+        "Estimate the coefficients in the formula's coding, or print the design matrix (--design).",
+        "toothgrowth 'len ~ supp * dose'",
+    ),
     "power": (
         "power",
         ("FILE", "FORMULA", "HYPOTHESIS"),
@@ -116,7 +122,7 @@ def _answer(arguments: Sequence[str]) -> str:
     from hypdsl.frontends import dispatch
 
     outcome = dispatch.carry_out(call, {})
-    return dispatch.as_json(outcome) if call.get("json") else repr(outcome)
+    return dispatch.as_json(outcome) if call.get("json") else dispatch.as_text(outcome)
 
 
 def _call(arguments: Sequence[str]) -> Call:

@@ -7,7 +7,10 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from patsy import DesignMatrix
+
 from hypdsl import datasets
+from hypdsl.api.coefficients import Coefficients, coefficients_record
 from hypdsl.api.fitting import fit
 from hypdsl.api.lsd import lsd_sets, lsd_test
 from hypdsl.api.means import Means, means_record
@@ -21,7 +24,7 @@ from hypdsl.core.wording import listing, suggestion
 from hypdsl.data.io.source import STANDARD_INPUT, Source
 from hypdsl.data.tables.inputs import as_table
 from hypdsl.data.tables.table import Table
-from hypdsl.display import json, means_view, planning
+from hypdsl.display import coefficients, json, means_view, planning
 from hypdsl.frontends.arguments import Call
 from hypdsl.frontends.options import FILE, FIT, MAGICS, SHAPE, unquoted
 from hypdsl.frontends.summary_table import summary_model
@@ -29,7 +32,7 @@ from hypdsl.inference.lsd.weights import RULES
 from hypdsl.records.result import ReportRecord, ResultRecord
 
 Namespace = Mapping[str, Any]
-Outcome = Report | Result | Means | Power | Level
+Outcome = Report | Result | Means | Coefficients | DesignMatrix | Power | Level
 
 _IN_THE_TABLE = "Give the file's path as --data, or make that change in the table and leave out --{option}."
 
@@ -38,7 +41,15 @@ def carry_out(call: Call, namespace: Namespace) -> Outcome:
     return run(call, prepare(call, find_data(call, namespace), namespace), namespace)
 
 
+def as_text(outcome: Outcome) -> str:
+    return coefficients.matrix_as_text(outcome) if isinstance(outcome, DesignMatrix) else repr(outcome)
+
+
 def as_json(outcome: Outcome) -> str:
+    if isinstance(outcome, DesignMatrix):
+        return coefficients.matrix_as_json(outcome)
+    if isinstance(outcome, Coefficients):
+        return coefficients.as_json(coefficients_record(outcome))
     if isinstance(outcome, Power | Level):
         return json.dumps(planning.as_json(planning_record(outcome)))
     return (
@@ -134,6 +145,11 @@ def run(call: Call, prepared: Model | Table, namespace: Namespace) -> Outcome:
             return lsd_test(call.formula, prepared, **keywords)
     if call.analysis == "means":
         return prepared.means(values=namespace, **keywords)
+    if call.analysis == "coefficients" and call.get("design"):
+        _refuse_options(call, ["statistic", "method", "confidence"], "The design matrix involves no test.")
+        return prepared.design_matrix()
+    if call.analysis == "coefficients":
+        return prepared.coefficients(**keywords)
     if call.analysis == "anova":
         return prepared.anova(**keywords)
     try:

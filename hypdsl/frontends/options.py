@@ -179,6 +179,8 @@ ANALYSES = {
     "means": _table(Option("of", "TEXT", "such as 'dose by supp at age=40' (every cell)", unquoted, "of"))
     | FIT
     | {name: _TEST[name] for name in ("statistic", "method", "confidence")},
+    "coefficients": _table(Option("design", "", "give the design matrix in place of the coefficients"))
+    | {name: _TEST[name] for name in (*FIT, "statistic", "method", "confidence")},
     "lsd": _RESAMPLING
     | _table(
         Option(

@@ -33,8 +33,8 @@ def with_ratios(estimates: Estimates, fit: Fit, blocks: Sequence[Block]) -> Esti
         return estimates
     added, subtracted = _weights_on_means(fit, blocks)
     is_ratio = np.abs(added - subtracted) <= _WHOLE * added
-    # Among the coefficients of an outside model, the intercept and the like belong to no covariate.
-    if others := [place for place, slope in enumerate(fit.space.slopes) if not slope.covariates]:
+    # Among the coefficients of an outside model, the intercept and the like compare nothing.
+    if others := [place for place, slope in enumerate(fit.space.slopes) if not slope.is_effect]:
         is_ratio &= np.concatenate([~block.operator.dense()[:, others].any(1) for block in blocks])
     if not is_ratio.any():
         return estimates

@@ -18,14 +18,11 @@ from hypdsl.models.populations.linear import of_pilot
 
 
 def linear_model(frame: ModelFrame) -> Basis:
-    terms, notes = frame.terms, list(frame.notes)
-    if () not in terms and any(set(term) <= set(frame.factors) for term in terms):
-        terms = ((), *terms)
-        notes.append("Each level of a factor has a mean of its own, so the model keeps its intercept.")
     with with_notes(frame.notes), guarded():
-        design = Design(frame, terms)
+        design = Design(frame, frame.terms)
         means = least_squares(design)
         coarse = (means.scales > 0) & (means.scales < 8 * EPSILON * np.abs(frame.responses[0]))
+    notes = [*frame.notes, *design.notes]
     if coarse.any():
         notes.append(
             "The residuals are as small as the last digits of the data, so they may be rounding error."

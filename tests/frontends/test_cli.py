@@ -100,3 +100,13 @@ def test_a_closed_pipe_is_no_error():
     run = subprocess.run([sys.executable, "-c", code, "--help"], stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert (run.returncode, run.stderr) == (141, b"")
+
+
+def test_coefficients_and_the_design_matrix(capsys):
+    command = ["coefficients", "toothgrowth", "len ~ supp"]
+    _, difference = as_json(capsys, *command)["coefficients"]
+    assert (difference["coefficient"], difference["estimate"]) == ("supp[T.VC]", pytest.approx(-3.7))
+    assert as_json(capsys, *command, "--design")["columns"] == ["Intercept", "supp[T.VC]"]
+    assert main([*command, "--design"]) == 0
+    header, *rows = capsys.readouterr().out.splitlines()
+    assert (header, sorted(rows)) == ("Intercept,supp[T.VC]", ["1.0,0.0"] * 30 + ["1.0,1.0"] * 30)

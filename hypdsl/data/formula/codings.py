@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -79,7 +81,7 @@ def for_levels(coding: Any, name: str, levels: Sequence[str]) -> Any:
     elif type(coding) is patsy.Sum and coding.omit is not None:
         coding = patsy.Sum(_level(coding.omit, name, levels))
     if type(coding) in _CODINGS.values() and getattr(coding, "scores", None) is None:
-        return coding
+        return _picklable(coding)
     size = len(levels)
     try:
         is_matrix = isinstance(coding, patsy.ContrastMatrix)
@@ -95,7 +97,28 @@ def for_levels(coding: Any, name: str, levels: Sequence[str]) -> Any:
             f"{count(size - 1, 'column')}, independent of each other and of a constant. To test a single "
             "contrast, write it as a hypothesis.",
         )
-    return coding
+    return _picklable(coding)
+
+
+def _picklable(coding: Any) -> Any:
+    """patsy's own objects cannot be pickled, but it also takes a function that makes one."""
+    if isinstance(coding, patsy.ContrastMatrix):
+        return _Custom(coding.matrix, coding.column_suffixes)
+    return partial(type(coding), **vars(coding)) if type(coding) in _CODINGS.values() else coding
+
+
+@dataclass(frozen=True, eq=False)
+class _Custom:
+    """The user's matrix. patsy would use it even where a term needs every level, and lose a column."""
+
+    matrix: Any
+    suffixes: Sequence[str]
+
+    def code_without_intercept(self, levels: Sequence[str]) -> patsy.ContrastMatrix:
+        return patsy.ContrastMatrix(self.matrix, self.suffixes)
+
+    def code_with_intercept(self, levels: Sequence[str]) -> patsy.ContrastMatrix:
+        return patsy.Treatment().code_with_intercept(levels)
 
 
 def _level(given: Any, name: str, levels: Sequence[str]) -> str:

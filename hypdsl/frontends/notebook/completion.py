@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from IPython.core.interactiveshell import InteractiveShell
 
 _CELL = re.compile(r"\s*%%(hypothesis|power|level)(?=\s)([^\n]*)")
-_LINE = re.compile(r"\s*(?:[\w.]+\s*=\s*)?%(anova|means|lsd)(?=\s)")
+_LINE = re.compile(r"\s*(?:[\w.]+\s*=\s*)?%(anova|means|coefficients|lsd)(?=\s)")
 # Without |(?!), Python before 3.11.5 matches a possessive group wrongly.
 _OPEN_QUOTE = re.compile(r"""(?:[^'"`]|'[^']*'|"[^"]*"|`[^`]*`|(?!))*+(['"`].*)?""")
 _NAME = re.compile(r"(?<![\w.])[\w.]*\Z")

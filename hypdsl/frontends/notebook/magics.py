@@ -136,6 +136,21 @@ class HypdslMagics(Magics):
     @no_var_expand
     @needs_local_scope
     @line_magic
+    def coefficients(self, line: str, local_ns: dict[str, Any] | None = None) -> object:
+        """Estimate the coefficients of a formula or a model, in the formula's coding.
+
+        ::
+
+          %coefficients Postwt ~ C(Treat, Treatment("Cont")) + Prewt --data anorexia
+          %coefficients len ~ supp * dose --data toothgrowth --design
+
+        --design gives the design matrix instead. See %%hypothesis? for the other options.
+        """
+        return self._run(arguments.of_magic("coefficients", line), local_ns)
+
+    @no_var_expand
+    @needs_local_scope
+    @line_magic
     def lsd(self, line: str, local_ns: dict[str, Any] | None = None) -> object:
         """Test any number of responses through left-spherical scores, and return a Result.
 
@@ -213,16 +228,17 @@ class HypdslMagics(Magics):
         state = None
         if call.analysis == "hypothesis" and not call.formula:
             outcome = matrices.of(call, namespace)
-        elif call.get("static") or not self.controls or call.analysis == "level":
+        elif call.get("static") or call.get("design") or not self.controls or call.analysis == "level":
             outcome = dispatch.carry_out(call, namespace)
         else:
+            from hypdsl.frontends.notebook.coefficients_state import CoefficientsState
             from hypdsl.frontends.notebook.control_state import ControlState
             from hypdsl.frontends.notebook.means_state import MeansState
             from hypdsl.frontends.notebook.sliders import PowerState
 
-            state = {"means": MeansState, "power": PowerState}.get(call.analysis, ControlState)(
-                call, namespace
-            )
+            state = {"means": MeansState, "coefficients": CoefficientsState, "power": PowerState}.get(
+                call.analysis, ControlState
+            )(call, namespace)
             outcome = state.outcome
         if name := call.get("out"):
             if name in self.shell.user_ns and name in _names_read(call):

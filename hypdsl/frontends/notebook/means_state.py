@@ -12,7 +12,9 @@ from hypdsl.frontends import dispatch
 from hypdsl.frontends.notebook.control_state import Choice, ControlState
 from hypdsl.records.means_table import MeansRecord
 
-_CONFIDENCES = (0.9, 0.95, 0.99)
+
+def confidences(present: float) -> dict[str, Choice]:
+    return {"confidence": Choice(present, sorted({0.9, 0.95, 0.99, present}))}
 
 
 class MeansState(ControlState):
@@ -23,8 +25,7 @@ class MeansState(ControlState):
         return {"of": self.call.get("of", "")}
 
     def choices(self) -> dict[str, Choice]:
-        confidence = self._record.confidence
-        return {"confidence": Choice(confidence, sorted({*_CONFIDENCES, confidence}))}
+        return confidences(self._record.confidence)
 
     def change(self, **changes: Any) -> str:
         call = self.call.with_options(**changes | {"of": changes["of"].strip() or None})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import combinations
 from math import prod
@@ -15,11 +16,11 @@ from hypdsl.core import limits
 from hypdsl.core.errors import OptionError
 from hypdsl.core.numerics import Array, magnitude
 from hypdsl.core.space import Axis, Space
-from hypdsl.core.wording import left_out
+from hypdsl.core.wording import left_out, listing
 from hypdsl.data.frame import Term
 from hypdsl.design.groups import Groups
 from hypdsl.design.matrix import Design
-from hypdsl.design.term_rows import Adjusted, contains, in_sequence, over_nested_levels, unweighted_rows
+from hypdsl.design.term_rows import AddedRows, contains, in_sequence, over_nested_levels, unweighted_rows
 from hypdsl.inference.contrasts import estimability
 from hypdsl.inference.contrasts.contrast import from_centred
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis, from_block
@@ -35,36 +36,25 @@ class Plan:
 
 def plan(design: Design, fit: Fit, kind: int) -> Plan:
     space, tests = design.space, Plan()
-    terms = in_sequence(design.terms) if kind == 1 else list(design.terms)
-    if terms != list(design.terms):
+    written = [term for term in design.terms if term not in design.frame.nuisance]
+    terms = in_sequence(written) if kind == 1 else written
+    if terms != written:
         tests.notes.append(
             "A term that was written after an interaction that contains it was moved before that."
         )
-    if kind == 3 and any(len(term) > 1 and set(term) & set(design.frame.covariates) for term in terms):
-        tests.notes.append("A term that interacts with a covariate is tested at the mean of that covariate.")
+    if kind == 3:
+        tests.notes += _where_tested(design, terms)
     limits.FAMILY.check(len(terms) * 2 ** len(space.within), "The analysis of variance")
     groups = fit.groups if has_influence(fit) else Groups.of(design.cell, space.cells)
-    adjusted = None if kind == 3 else Adjusted(design, groups)
-    crossed = [
-        within_axes
-        for size in range(len(space.within) + 1)
-        for within_axes in combinations(space.within, size)
-    ]
+    added = None if kind == 3 else AddedRows(design, groups)
 
     between: dict[Term, Array] = {}
     reasons: dict[Term, str] = {}
     plain: set[Term] = set()
     for place, term in enumerate(terms):
-        others = (
-            terms[:place]
-            if kind == 1
-            else [
-                within_axes
-                for within_axes in terms
-                if within_axes != term and not contains(within_axes, term)
-            ]
-        )
-        rows = unweighted_rows(design, term) if adjusted is None else adjusted.rows(term, others)
+        # Type 1 leaves this term and the later ones out of the model, and type 2 only this one.
+        dropped = terms[place:] if kind == 1 else [term]
+        rows = unweighted_rows(design, term) if added is None else added.rows(term, dropped)
         if kind == 3 and not estimability.unknown(rows, fit).any():
             plain.add(term)
         elif kind == 3:
@@ -80,13 +70,13 @@ def plan(design: Design, fit: Fit, kind: int) -> Plan:
         elif kind == 3 and estimability.unknown(rows, fit).any():
             cause = estimability.cause(rows, fit)
             between[term] = estimability.estimable_rows(rows, fit)
-            if len(between[term]) and (
-                len(term) > 1 or not any(contains(within_axes, term) for within_axes in terms)
-            ):
+            is_margin = len(term) < 2 and any(contains(other, term) for other in design.terms)
+            if len(between[term]) and not is_margin:
                 tests.notes.append(f"Only the estimable part of {':'.join(term)} is tested: {cause}.")
             else:
                 reasons[term] = f"It is not estimable: {cause}. Types 1 and 2 test what can be estimated."
 
+    crossed = (axes for size in range(len(space.within) + 1) for axes in combinations(space.within, size))
     for within in crossed:
         for term in terms:
             names = (*term, *(axis.name for axis in within))
@@ -105,6 +95,19 @@ def plan(design: Design, fit: Fit, kind: int) -> Plan:
             "Add a term that can be tested, or state a hypothesis such as mu = 0 or equal(mu).",
         )
     return tests
+
+
+def _where_tested(design: Design, tested: list[Term]) -> Iterator[str]:
+    partners = {
+        name
+        for term in design.terms
+        if len(term) > 1 and (term in tested or any(part and contains(term, part) for part in tested))
+        for name in term
+    }
+    if partners & set(design.frame.covariates):
+        yield "A term that interacts with a covariate is tested at the mean of that covariate."
+    if factors := [name for name in design.adjusted if name in partners and name in design.frame.factors]:
+        yield f"A term that interacts with {listing(factors)} is tested on average over the observed levels."
 
 
 def _is_plain_effect(design: Design, term: Term) -> bool:

@@ -118,6 +118,11 @@ def numeric_terms(space: Space) -> list[str]:
     return list(dict.fromkeys(name for slope in space.slopes for name in slope.covariates))
 
 
+def is_adjusted_factor(name: str, space: Space) -> bool:
+    """A factor after the bar has slopes as a covariate has, but no value that `at` could set."""
+    return name in space.adjusted and not (space.covariates and name in space.covariates.columns)
+
+
 def covariate_called(name: str, space: Space) -> str | None:
     """The numeric term, or the column behind one, that this name means. A factor of that name comes first."""
     if not space.slopes or find_factor(name, [axis.name for axis in all_axes(space)]) is not None:
@@ -141,6 +146,12 @@ def split_settings(items: Sequence[Item], space: Space) -> tuple[list[Item], dic
         if space.covariates is None:
             raise LanguageError(
                 f"This model cannot move its means along {name}.", "They stand at its mean.", item.span
+            )
+        if is_adjusted_factor(name, space):
+            raise LanguageError(
+                f"{name} stands after the |, so the means are averaged over its levels.",
+                "To fix one of them, move it before the |.",
+                item.span,
             )
         if not NUMBER.fullmatch(text) or not isfinite(float(text)):
             raise LanguageError(

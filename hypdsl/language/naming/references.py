@@ -26,6 +26,7 @@ from hypdsl.language.naming.axes import (
 from hypdsl.language.naming.cells import (
     Settings,
     at_settings,
+    is_adjusted_factor,
     over_nested_levels,
     over_theta,
     rows_for,
@@ -70,12 +71,20 @@ def reference(node: Node, scope: Scope) -> tuple[Affine, str]:
 
 def as_factor_hint(space: Space) -> str:
     """The likely fix when groups are asked of a model that has none."""
-    return "" if space.between or not space.slopes else numeric_hint(space.slopes[0].covariates[0])
+    return "" if space.between or not space.slopes else numeric_hint(space.slopes[0].covariates[0], space)
 
 
-def numeric_hint(covariate: str) -> str:
+def numeric_hint(covariate: str, space: Space) -> str:
     name = factor_text(covariate)
+    if covariate in space.adjusted:
+        return f"{name} stands after the |. For means at each of its levels, make it a factor before the |."
     return f"{name} is numeric, so it has a slope: if its values are groups, write C({name}) in the formula."
+
+
+def fixing_hint(term: str, space: Space) -> str:
+    return (
+        "" if is_adjusted_factor(term, space) else f" To fix a covariate, write at {factor_text(term)}=...."
+    )
 
 
 def _filled(chosen: dict[int, Choice], count: int) -> list[Choice]:
@@ -136,7 +145,7 @@ def _means(symbol: str, items: list[Item], scope: Scope) -> tuple[Affine, str]:
         )
     if hint and items and items[0].axis is None and items[0].position is not None:
         scope.note(f"The model has no groups, so the index of mu runs over {axes[0].name}. {hint}")
-    missing = numeric_hint(space.slopes[0].covariates[0]) if space.slopes else ""
+    missing = numeric_hint(space.slopes[0].covariates[0], space) if space.slopes else ""
     chosen = choices_of(separated(items, axes), axes, scope, missing)
     return means_at(_filled(chosen, len(axes)), settings, scope)
 

@@ -191,7 +191,7 @@ def _slope_weights(phrase: Phrase, scope: Scope) -> list[float]:
     space, covariates = scope.space, scope.space.covariates
     assert covariates is not None
     for term in phrase.covariates:
-        if fixed := {term, *covariates.columns[term]} & set(phrase.settings):
+        if fixed := {term, *covariates.columns.get(term, ())} & set(phrase.settings):
             raise LanguageError(
                 f"{min(fixed)} is given twice: as the covariate whose slope is tested, and after at.",
                 "Write the slope at one point of a curve with beta, as in beta[x] + 6 beta[I(x**2)] = 0.",

@@ -119,7 +119,7 @@ def _check_factors(node: Node, phrase: Phrase, space: Space) -> None:
     span = node.parts[0].span
     if phrase.covariates:
         raise LanguageError(
-            f"{node.kind} compares the levels of a factor.", numeric_hint(min(phrase.covariates)), span
+            f"{node.kind} compares the levels of a factor.", numeric_hint(min(phrase.covariates), space), span
         )
     if node.kind == "consecutive" and len(phrase.names) > 1:
         first, *others = map(factor_text, phrase.names)

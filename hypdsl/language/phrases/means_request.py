@@ -17,7 +17,7 @@ from hypdsl.language.hypotheses.labelled import Equation, LabelledHypothesis
 from hypdsl.language.naming import cells
 from hypdsl.language.naming.axes import all_axes
 from hypdsl.language.naming.names import AVERAGE, KEEP
-from hypdsl.language.naming.references import means_at, numeric_hint
+from hypdsl.language.naming.references import fixing_hint, means_at, numeric_hint
 from hypdsl.language.naming.scope import Scope
 from hypdsl.language.parsing.syntax import means_node
 from hypdsl.language.phrases.parts import Phrase, note_curves, note_hidden_interactions, read_phrase
@@ -58,6 +58,8 @@ class MeansRequest:
         `by` varies slowest, and the last factor fastest. A nested level is left out where it does not occur.
     averaged
         The factors that each mean is an unweighted average over.
+    observed
+        The variables after the bar that it is averaged over, as they were observed.
     fixed
         The level of each factor that `at` fixes.
     settings
@@ -70,6 +72,7 @@ class MeansRequest:
     by: tuple[Axis, ...]
     means: tuple[Mean, ...]
     averaged: tuple[str, ...]
+    observed: tuple[str, ...]
     fixed: Mapping[str, str]
     settings: Mapping[str, float]
     at_mean: Mapping[str, float | None]
@@ -92,8 +95,8 @@ def read_means(text: str | None, space: Space, values: Mapping[str, object] | No
         if phrase.covariates:
             name = min(phrase.covariates)
             raise LanguageError(
-                f"Means are those of a factor's levels. To fix a covariate, write at {name}=....",
-                numeric_hint(name),
+                f"Means are those of a factor's levels.{fixing_hint(name, space)}",
+                numeric_hint(name, space),
             )
         scope.with_slopes = bool(phrase.settings)
         return _request(phrase, scope)
@@ -126,9 +129,10 @@ def _request(phrase: Phrase, scope: Scope) -> MeansRequest:
         by=tuple(axes[place] for place in phrase.by),
         means=tuple(means),
         averaged=tuple(a.name for p, a in enumerate(axes) if choices[p] == AVERAGE and p not in phrase.by),
+        observed=tuple(name for name in space.adjusted if name in unmoved or name not in columns),
         fixed={axes[p].name: axes[p].levels[c] for p, c in phrase.fixed.items() if isinstance(c, int)},
         settings=phrase.settings,
-        at_mean={term: standing.get(term) for term in unmoved},
+        at_mean={term: standing.get(term) for term in unmoved if term not in space.adjusted},
         notes=tuple(scope.notes),
     )
 

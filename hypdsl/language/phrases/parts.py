@@ -17,6 +17,7 @@ from hypdsl.language.naming.axes import all_axes
 from hypdsl.language.naming.cells import (
     Settings,
     exists,
+    is_adjusted_factor,
     numeric_terms,
     parents_of,
     settings_text,
@@ -24,7 +25,7 @@ from hypdsl.language.naming.cells import (
 )
 from hypdsl.language.naming.indexing import choices_of, find_factor, find_name, item_of
 from hypdsl.language.naming.names import AVERAGE, KEEP, Choice, choice_text, factor_text
-from hypdsl.language.naming.references import numeric_hint
+from hypdsl.language.naming.references import fixing_hint, numeric_hint
 from hypdsl.language.naming.scope import Scope
 from hypdsl.language.parsing.syntax import Node
 
@@ -100,8 +101,8 @@ def read_phrase(node: Node, scope: Scope) -> Phrase:
         factor = term_of([(part.name, part.span)], space, [*fixed, *term.compared, *by])
         if factor.covariates:
             raise LanguageError(
-                f"by takes a factor. To fix a covariate, write at {factor_text(factor.names[0])}=....",
-                numeric_hint(factor.names[0]),
+                f"by takes a factor.{fixing_hint(factor.names[0], space)}",
+                numeric_hint(factor.names[0], space),
                 part.span,
             )
         by += factor.compared
@@ -111,14 +112,16 @@ def read_phrase(node: Node, scope: Scope) -> Phrase:
 
 def _check_derived_factors(settings: Settings, fixed: dict[int, Choice], space: Space) -> None:
     """At x = 75, a factor such as I(x > 82) has one level, and an average over its levels would be wrong."""
-    for place, axis in enumerate(space.between):
-        arguments = axis.name.partition("(")[2]
-        for name in settings:
-            if place not in fixed and re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", arguments):
-                raise LanguageError(
-                    f"{axis.name} is a factor that is made from {name}, and at does not work out its level.",
-                    f"Fix it too: add {factor_text(axis.name)}={listing(axis.levels, joint='or')} after at.",
-                )
+    free = {axis.name: axis for place, axis in enumerate(space.between) if place not in fixed}
+    averaged = [name for name in space.adjusted if is_adjusted_factor(name, space)]
+    for factor, name in product([*free, *averaged], settings):
+        if re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", factor.partition("(")[2]):
+            raise LanguageError(
+                f"{factor} is a factor that is made from {name}, and at does not work out its level.",
+                f"Fix it too: add {factor_text(factor)}={listing(free[factor].levels, joint='or')} after at."
+                if factor in free
+                else "Move it before the |, and fix its level after at too.",
+            )
 
 
 def term_of(written: Sequence[tuple[str, Span | None]], space: Space, taken: Sequence[int] = ()) -> Phrase:

@@ -36,7 +36,7 @@ def contrast(word: str, phrase: Phrase, scope: Scope) -> Operator:
                 f"For a curve, add {' + '.join([*lower, last])} to the formula and test beta[{last}] = 0."
             )
         raise LanguageError(
-            f"A trend runs over the levels of a factor. {instead}", numeric_hint(phrase.names[0])
+            f"A trend runs over the levels of a factor. {instead}", numeric_hint(phrase.names[0], scope.space)
         )
     axis = all_axes(scope.space)[phrase.compared[0]]
     if len(axis) <= degree:

@@ -27,6 +27,7 @@ from hypdsl.data.frame import Factor, ModelFrame
 from hypdsl.data.labels import are_numbers, label
 from hypdsl.design.coding import Columns
 from hypdsl.design.grid import Grid
+from hypdsl.models.external.results import description
 
 _MOST_WEIGHTS = 5_000_000
 _CHANGED = "Its data no longer give the design matrix that was fitted. If they were changed, fit it again."
@@ -38,7 +39,14 @@ class NoMeans(Exception):
 
 def grid_of(model: Any, frequencies: Array | None) -> Grid:
     """`frequencies` says how many subjects each fitted row stands for, which may be none."""
-    design, (table, used) = _description(model), _data(model)
+    if (design := description(model)) is None:
+        raise NoMeans(
+            "Its design matrix was not made by patsy, or was changed afterwards. "
+            "With statsmodels' formula engine set to patsy, most models have means."
+        )
+    (table, used), exog = _data(model), np.asarray(model.exog, float)
+    if frequencies is not None:
+        used, exog, frequencies = (each[frequencies > 0] for each in (used, exog, frequencies))
     infos = _named(design.factor_infos.values(), str(model.formula))
     try:
         values = {name: _evaluated(info, table)[used] for name, info in infos.items()}
@@ -57,7 +65,7 @@ def grid_of(model: Any, frequencies: Array | None) -> Grid:
     terms = [tuple(names[factor] for factor in term.factors) for term in design.terms]
     terms.sort(key=lambda term: (len(term), sorted(map(place, term))))
 
-    exog, levels = np.asarray(model.exog, float), [len(factor.axis) for factor in factors.values()]
+    levels = [len(factor.axis) for factor in factors.values()]
     if exog.shape[1] != len(design.column_names):
         raise NoMeans("Its design matrix has other columns than its formula.")
     if prod(levels) * exog.shape[1] > _MOST_WEIGHTS:
@@ -83,19 +91,11 @@ def _data(model: Any) -> tuple[pd.DataFrame, Array]:
         used = frame.index.get_indexer(labels)
     else:
         used = np.setdiff1d(np.arange(len(frame)), [] if dropped is None else dropped)
+    if hasattr(model, "truncation") and len(used) == len(model.data.endog):
+        used = used[model.data.endog > model.truncation]  # a truncated model drops the other rows itself
     if len(used) != len(model.exog) or used.min() < 0:
         raise NoMeans(_CHANGED)
     return frame, used
-
-
-def _description(model: Any) -> patsy.DesignInfo:
-    for attribute in ("model_spec", "design_info"):  # the second before statsmodels 0.15
-        if isinstance(design := getattr(model.data, attribute, None), patsy.DesignInfo):
-            return design
-    raise NoMeans(
-        "Its design matrix was not made by patsy, or was changed afterwards. "
-        "With statsmodels' formula engine set to patsy, most models have means."
-    )
 
 
 def _named(infos: Any, formula: str) -> dict[str, patsy.FactorInfo]:

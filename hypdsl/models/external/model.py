@@ -13,11 +13,12 @@ from hypdsl.basis.basis import Basis
 from hypdsl.basis.fit import Fit, Layout, Value
 from hypdsl.core import limits
 from hypdsl.core.errors import OptionError
+from hypdsl.core.link import Link
 from hypdsl.core.numerics import RANK_TOLERANCE, Array, finite_array, lengths, nonzero_or_one, without_noise
 from hypdsl.core.space import Axis, Slope, Space
 from hypdsl.data.indexes import distinct, is_labelled
 from hypdsl.data.labels import are_numbers
-from hypdsl.models.external import results
+from hypdsl.models.external import cautions, results
 from hypdsl.models.external.covariance import OutsideCovariance
 from hypdsl.models.external.formula import NoMeans, grid_of
 from hypdsl.models.external.results import Coefficients
@@ -27,11 +28,6 @@ _SINGULAR = (
     "The covariance is singular, or nearly so: make sure that the hypothesis is about what can be estimated. "
     "If it comes from G clusters, it supports at most G − 1 equations at once."
 )
-_RATIOS = {
-    "log link": "a ratio of expected values",
-    "logit link": "an odds ratio",
-    "log hazard": "a hazard ratio",
-}
 _WITHOUT_INTERCEPT = ("PHReg", "OrderedModel", "_ConditionalModel")
 
 
@@ -77,15 +73,26 @@ def _of_result(result: Any, cov: Any, names: Any, df: Any) -> Basis:
     if cov is not None:
         _check_given(matrix, covariance, is_typed=False)
     null = results.open_directions(result, coefficients)
-    n = getattr(result, "nobs", None)
+    frequencies = results.frequencies(result)
+    rows = getattr(getattr(result, "model", None), "wnobs", getattr(result, "nobs", None))
+    n = rows if frequencies is None else frequencies.sum()
     fit = _coefficient_fit(
         np.where(np.isfinite(values), values, 0.0),
         covariance,
         null,
         results.residual_df(result) if df is None else df,
-        None if n is None else int(n),
+        None if n is None else round(n),
     )
-    notes = (*results.cautions(result, clusters), *_doubts(covariance, is_design_known=null is not None))
+    effects, width = results.effect_places(result, coefficients.terms), len(coefficients.terms)
+    slopes = (
+        replace(slope, is_effect=place % width in effects) for place, slope in enumerate(fit.space.slopes)
+    )
+    fit = replace(fit, space=replace(fit.space, slopes=tuple(slopes)), link=results.link_of(result)[0])
+    notes = (
+        *cautions.of_fit(result),
+        *(cautions.of_covariance(result, clusters) if cov is None else ()),
+        *_doubts(covariance, is_design_known=null is not None),
+    )
     formula = getattr(getattr(result, "model", None), "formula", None)
     if formula is None:
         return Basis(_NAME, fit, notes)
@@ -187,7 +194,7 @@ def _coefficient_fit(
 
 def _with_means(model: Basis, fit: Fit, result: Any, coefficients: Coefficients) -> Basis:
     """The model of the means and slopes. Several equations are its responses."""
-    grid = grid_of(result.model, None)
+    grid = grid_of(result.model, results.frequencies(result))
     places, equations = results.design_places(result, coefficients.terms), coefficients.equations
     if places is None:
         raise NoMeans("Its parameters are not named after the columns of its design matrix.")
@@ -211,26 +218,40 @@ def _with_means(model: Basis, fit: Fit, result: Any, coefficients: Coefficients)
     response = Axis("response", equations, are_numbers(equations), declared=True) if width > 1 else None
     space = replace(grid.space, response=response, coefficients=fit.space)
     value = Value(weights @ fit.value.fine)
-    counts = np.repeat(np.bincount(grid.cell, minlength=space.cells)[:, None], width, 1)
+    counts = (
+        np.bincount(grid.cell, grid.frequencies, space.cells).round().astype(int)[:, None].repeat(width, 1)
+    )
     ((method, covariance),) = fit.covariances.items()
     assert isinstance(covariance, OutsideCovariance)
     covariances = {method: replace(covariance, weights=weights)}
-    measured, link = str(result.model.formula).partition("~")[0].strip(), results.link_of(result)
+    measured, scale = _measured(result), results.link_of(result)[1]
+    link = replace(fit.link, of=measured) if scale and fit.link.inverse else fit.link
     return Basis(
         model.name,
-        replace(fit, space=space, layout=layout, value=value, covariances=covariances, counts=counts),
-        (*model.notes, *_scale_notes(result, link)),
+        replace(
+            fit, space=space, layout=layout, value=value, covariances=covariances, counts=counts, link=link
+        ),
+        (*model.notes, *_scale_notes(result, scale, link)),
         terms=space.terms or (),
-        response=measured if link is None else f"{measured} ({link})",
+        response=f"{measured} ({scale})" if scale else measured,
         coefficients=model,
     )
 
 
-def _scale_notes(result: Any, link: str | None) -> Iterator[str]:
-    if link is not None:
-        part = " of the counts" if results.is_a(result, "GenericZeroInflated") else ""
-        ratio = _RATIOS.get(link)
-        meaning = f" A difference is the logarithm of {ratio}." if ratio else ""
-        yield f"Means{part} and their differences are on the scale of the {link}.{meaning}"
+def _measured(result: Any) -> str:
+    """The response, or for a binomial model its event."""
+    response = str(result.model.formula).partition("~")[0].strip()
+    if outcomes := results.two_outcomes(result):
+        return outcomes[0]
+    is_binary = results.is_binomial(result) and np.isin(result.model.endog, (0, 1)).all()
+    return f"{response} = 1" if is_binary else response
+
+
+def _scale_notes(result: Any, scale: str, link: Link) -> Iterator[str]:
+    if scale:
+        meaning = f" A difference is the logarithm of the {link.ratio}." if link.ratio else ""
+        yield f"Hypotheses about means and their differences are on the scale of the {scale}.{meaning}"
+    if results.is_a(result, "GenericZeroInflated", "TruncatedLFGeneric"):
+        yield "Means are those of the counts' distribution, before zeros are added or values are cut off."
     if any(np.any(getattr(result.model, name, None)) for name in ("offset", "exposure")):
         yield "Means leave out the offset: with an exposure, they are per unit of it."

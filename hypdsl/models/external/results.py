@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import patsy
 
 from hypdsl.core.errors import OptionError
+from hypdsl.core.link import IDENTITY, LINKS, Link
 from hypdsl.core.numerics import RANK_TOLERANCE, Array, lengths, nonzero_or_one, unit_columns
+from hypdsl.data.formula.scale import scale_of
 from hypdsl.data.indexes import is_labelled
 
-_FEW_CLUSTERS = 30
-_EXTREME = 1e-8  # a fitted probability or rate this near its bound suggests separation
 _ROBUST = ("hc", "hac", "cluster", "nw-", "robust", "bias_reduced")
 
 
@@ -53,6 +53,48 @@ def is_a(result: Any, *kinds: str) -> bool:
     return any(base.__name__ in kinds for base in type(getattr(result, "model", None)).__mro__)
 
 
+def _family(result: Any) -> str:
+    return type(getattr(getattr(result, "model", None), "family", None)).__name__
+
+
+def is_binomial(result: Any) -> bool:
+    return _family(result) == "Binomial" or (is_a(result, "BinaryModel") and not is_a(result, "MNLogit"))
+
+
+def is_count(result: Any) -> bool:
+    return _family(result) in ("Poisson", "NegativeBinomial") or is_a(result, "Poisson", "NegativeBinomial")
+
+
+def is_robust(result: Any) -> bool:
+    return str(getattr(result, "cov_type", "")).lower().startswith(_ROBUST)
+
+
+def two_outcomes(result: Any) -> list[str]:
+    """The event and then the other outcome, if a binomial response has two levels or two columns."""
+    names = result.model.endog_names if is_binomial(result) else None
+    return list(map(str, names)) if isinstance(names, list) and len(names) == 2 else []
+
+
+def description(model: Any) -> patsy.DesignInfo | None:
+    data = getattr(model, "data", None)
+    found = [getattr(data, name, None) for name in ("model_spec", "design_info")]  # from and before 0.15
+    return next((design for design in found if isinstance(design, patsy.DesignInfo)), None)
+
+
+def precisions(result: Any) -> Array:
+    """The weights that divide the variance of each row, or the number 1 if there are none."""
+    name = "weights" if is_a(result, "WLS", "GEE") else "var_weights"
+    weights = getattr(getattr(result, "model", None), name, None)
+    return np.asarray(1.0 if weights is None else weights, float)
+
+
+def frequencies(result: Any) -> Array | None:
+    """How many subjects each row stands for, unless it is always one. A row of weight 0 stands for none."""
+    given = result.model.freq_weights if is_a(result, "GLM") and not is_a(result, "GEE") else None
+    counts = np.asarray(1.0 if given is None else given, float) * (precisions(result) > 0)
+    return None if (counts == 1).all() else counts
+
+
 def exog_names(result: Any) -> list[str]:
     """The names of the columns of the design matrix. Some models append those of their other parameters."""
     names = getattr(getattr(result, "model", None), "exog_names", None)
@@ -60,6 +102,12 @@ def exog_names(result: Any) -> list[str]:
 
 
 def covariance_of(result: Any) -> Any:
+    if is_a(result, "_BayesMixedGLM") and np.ndim(result.cov_params()) == 1:
+        raise OptionError(
+            "This result has no covariance: variational Bayes takes the coefficients to be independent, "
+            "and understates their variances.",
+            "Give the model to hypdsl.fit, with its family and a random term such as (1 | group).",
+        )
     try:
         return result.cov_params()
     except (TypeError, ValueError, NotImplementedError, np.linalg.LinAlgError) as error:
@@ -134,11 +182,13 @@ def barred(result: Any, terms: tuple[str, ...]) -> dict[int, tuple[str, str]]:
 
 def model_variances(result: Any) -> Array | None:
     """Beside a robust covariance, the variances that the model itself implies."""
-    if not str(getattr(result, "cov_type", "")).lower().startswith(_ROBUST):
+    if not is_robust(result):
         return None
     if is_a(result, "GEE"):
         return np.diag(np.asarray(result.cov_naive, float))
     unscaled: Any = getattr(result, "normalized_cov_params", None)
+    if getattr(getattr(result, "model", None), "exog", None) is None:  # the scale went with the data
+        return None
     if np.shape(unscaled) != (np.size(result.params),) * 2 or np.ndim(scale := getattr(result, "scale", 1.0)):
         return None
     variances = np.diag(np.asarray(unscaled, float)) * scale
@@ -171,6 +221,8 @@ def open_directions(result: Any, coefficients: Coefficients) -> Array | None:
     places = design_places(result, terms)
     if places is None:
         return None
+    if (counts := frequencies(result)) is not None:
+        exog = exog[counts > 0]
     _, singular, right = np.linalg.svd(np.linalg.qr(unit_columns(exog), mode="r"))
     rank = np.count_nonzero(singular > RANK_TOLERANCE * singular[0])
     null = np.zeros((len(terms), len(right) - rank))
@@ -196,51 +248,33 @@ def design_places(result: Any, terms: tuple[str, ...]) -> list[int] | None:
     return [terms.index(name) for name in names] if len(names) == width and set(names) <= set(terms) else None
 
 
-def link_of(result: Any) -> str | None:
-    """The scale of the linear predictor, or None if it is that of the response."""
-    model = result.model
-    if is_a(result, "RegressionModel", "MixedLM", "RLM", "MultivariateLS"):
-        return None
+def effect_places(result: Any, terms: tuple[str, ...]) -> set[int]:
+    """The terms that are differences or slopes, and neither an intercept nor a further parameter."""
+    model: Any = getattr(result, "model", None)
+    places = design_places(result, terms) if np.ndim(getattr(model, "exog", None)) == 2 else None
+    constant = getattr(getattr(model, "data", None), "const_idx", None)
+    if places is None or (constant is None and getattr(model, "k_constant", 0)):  # as in 0 + g
+        return set()
+    return {place for column, place in enumerate(places) if column != constant}
+
+
+def link_of(result: Any) -> tuple[Link, str]:
+    """The scale of the linear predictor, and its description unless it is that of the formula's response."""
+    model = getattr(result, "model", None)
     if is_a(result, "MNLogit"):
-        return "log odds against the first outcome"
+        return Link("logit", ratio="odds ratio"), "log odds against the first outcome"
     if is_a(result, "PHReg"):
-        return "log hazard"
+        return Link("log", ratio="hazard ratio"), "log hazard"
     if is_a(result, "CountModel", "ConditionalPoisson"):
-        return "log link"
+        return replace(LINKS["log"], ratio="rate ratio"), "log link"
     link = getattr(getattr(model, "family", model), "link", None)
     name = "" if link is None else type(link).__name__.lower()
-    return None if name == "identity" else f"{name} link" if name else "linear predictor"
-
-
-def cautions(result: Any, clusters: list[int]) -> Iterator[str]:
-    optimized = getattr(result, "results_constrained", result)
-    record = getattr(optimized, "mle_retvals", None)
-    flags = [
-        getattr(optimized, "converged", True),
-        record.get("converged", True) if isinstance(record, dict) else True,
-    ]
-    if not all(flag is None or flag for flag in flags):
-        yield (
-            "The fit did not converge, so its estimates and their covariance cannot be trusted. "
-            "Fit it again with more iterations, another optimizer or a simpler model."
-        )
-    if _seems_separated(result):
-        yield (
-            "Some fitted values are practically at their bound, as when a group has no events. Coefficients "
-            "that run off to infinity have Wald tests that mean nothing: use likelihood ratios for them."
-        )
-    if clusters and min(clusters) < _FEW_CLUSTERS:
-        yield (
-            f"The covariance rests on {min(clusters):,} clusters. With so few, tests reject too often, "
-            "and more so the more equations they join."
-        )
-
-
-def _seems_separated(result: Any) -> bool:
-    family = type(getattr(getattr(result, "model", None), "family", None)).__name__
-    is_binary = family == "Binomial" or is_a(result, "BinaryModel")
-    is_count = family in ("Poisson", "NegativeBinomial") or is_a(result, "Poisson", "NegativeBinomial")
-    if not (is_binary or is_count) or result.model.exog is None:
-        return False
-    fitted = np.asarray(result.predict())
-    return bool(fitted.min() < _EXTREME or (is_binary and fitted.max() > 1 - _EXTREME))
+    if name == "identity" or is_a(result, "RegressionModel", "MixedLM", "RLM", "MultivariateLS"):
+        scale = scale_of(str(getattr(model, "formula", "")))
+        return (Link(scale.name) if is_a(result, "QuantReg") and scale != IDENTITY else scale), ""
+    if not name:
+        return Link("linear predictor"), "linear predictor"
+    scale = LINKS.get("inverse" if name == "inversepower" else name, Link(name))
+    if name == "log" and (is_binomial(result) or is_count(result)):
+        scale = replace(scale, ratio="risk ratio" if is_binomial(result) else "rate ratio")
+    return scale, f"{name} link"

@@ -25,6 +25,10 @@ class VisitDesign(Design):
 
     def __init__(self, observations: Observations) -> None:
         self.observations = observations
+        for name in set(observations.schedule) & set(observations.frame.adjusted):
+            raise DataError(
+                f"{name} follows the visits, so it cannot stand after the |.", "Put it before the |."
+            )
         super().__init__(observations.frame, observations.frame.terms)
 
     def _slope(self, product: Product) -> Slope:

@@ -38,9 +38,6 @@ COVARIANCES = {"unstructured": "unstructured", "compound": "compound symmetric",
 def reml_model(observations: Observations, covariance: str) -> Basis:
     frame, covariance = observations.frame, choose(covariance, COVARIANCES, "covariance")
     notes = list(frame.notes)
-    if () not in frame.terms and any(set(term) <= set(frame.factors) for term in frame.terms):
-        observations = replace(observations, frame=replace(frame, terms=((), *frame.terms)))
-        notes.append("Each level of a factor has a mean of its own, so the model keeps its intercept.")
     with with_notes(frame.notes), guarded():
         fit = _fit(observations, covariance, notes)
     return Basis(
@@ -59,6 +56,7 @@ def reml_model(observations: Observations, covariance: str) -> Basis:
 def _fit(observations: Observations, covariance: str, notes: list[str]) -> RemlFit:
     subject, visit = observations.subject, observations.visit
     design = VisitDesign(observations)
+    notes += design.notes
     shape = int(subject.max()) + 1, prod(map(len, observations.inner))
     _check_size(*shape, design.size, covariance)
     seen = np.zeros(shape, bool)

@@ -110,3 +110,7 @@ def test_a_quoted_path_is_completed(notebook, tmp_path):
 
 def test_the_factors_of_means_are_completed(notebook):
     assert complete(notebook, '%means len ~ supp * C(dose) --data toothgrowth --of "dose by s¦') == ["supp"]
+
+
+def test_the_line_of_coefficients(notebook):
+    assert complete(notebook, "%coefficients len ~ su¦ --data toothgrowth") == ["supp"]

@@ -179,3 +179,15 @@ def test_simple_effects_stand_beside_a_family_that_is_adjusted(notebook):
     ).success
     assert notebook.panels[0].menus["adjust"].value == "tukey"
     assert "max-t" not in notebook.panels[0].menus["adjust"].options
+
+
+def test_the_control_of_coefficients_gives_a_cell_that_repeats_it(notebook):
+    notebook.run("%coefficients len ~ C(supp, Treatment('VC')) --data toothgrowth")
+    operate(notebook.panels[0], confidence=0.9)
+    _, cell, table = notebook.text.split("\n", 2)
+    assert "90% interval" in table
+    assert "[T.OJ]" in table
+    notebook.run(cell.strip())
+    assert notebook.text == table.lstrip()
+    notebook.run("%coefficients len ~ supp --data toothgrowth --design")
+    assert "DesignMatrix with shape (60, 2)" in notebook.text
