@@ -43,7 +43,8 @@ class Columns:
     @classmethod
     def of(cls, info: patsy.DesignInfo, names: Mapping[Any, str]) -> Columns:
         """`names` are ours for patsy's factors."""
-        infos, terms = info.factor_infos, []
+        infos = info.factor_infos
+        terms: list[Term] = []
         parts = {factor: np.zeros(len(info.column_names), np.intp) for factor in infos}
         contrasts = {
             f: {np.ones(len(infos[f].categories)).tobytes(): 0} for f in infos if infos[f].categories

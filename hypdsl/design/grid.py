@@ -62,7 +62,8 @@ class Grid:
     @cached_property
     def products(self) -> dict[Product, Array]:
         """The columns of X that have each product. Its parts are in the order of its first term."""
-        parts, written = self.columns.parts, {}
+        parts = self.columns.parts
+        written: dict[frozenset[Part], Product] = {}
         found: dict[Product, list[int]] = {}
         for column, term in enumerate(self.columns.terms):
             numbered = ((name, int(parts[name][column])) for name in term if name not in self.factors)

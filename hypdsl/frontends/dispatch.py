@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
 
 from patsy import DesignMatrix
 
@@ -32,7 +32,7 @@ from hypdsl.inference.lsd.weights import RULES
 from hypdsl.records.result import ReportRecord, ResultRecord
 
 Namespace = Mapping[str, Any]
-Outcome = Report | Result | Means | Coefficients | DesignMatrix | Power | Level
+Outcome: TypeAlias = Report | Result | Means | Coefficients | DesignMatrix | Power | Level
 
 _IN_THE_TABLE = "Give the file's path as --data, or make that change in the table and leave out --{option}."
 

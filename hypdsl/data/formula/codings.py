@@ -104,7 +104,8 @@ def _picklable(coding: Any) -> Any:
     """patsy's own objects cannot be pickled, but it also takes a function that makes one."""
     if isinstance(coding, patsy.ContrastMatrix):
         return _Custom(coding.matrix, coding.column_suffixes)
-    return partial(type(coding), **vars(coding)) if type(coding) in _CODINGS.values() else coding
+    kind: Any = type(coding)
+    return partial(kind, **vars(coding)) if kind in _CODINGS.values() else coding
 
 
 @dataclass(frozen=True, eq=False)

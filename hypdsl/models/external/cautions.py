@@ -68,7 +68,7 @@ def of_covariance(result: Any, clusters: list[int]) -> Iterator[str]:
             "This is a posterior mode, taken jointly with the random effects. It understates their variance, "
             f"so tests can reject far too often. {_MIXED}"
         )
-    unweighted = np.count_nonzero(results.precisions(result) == 0)
+    unweighted = int(np.count_nonzero(results.precisions(result) == 0))
     if unweighted and not is_a(result, "GEE") and (result.use_t or result.scale != 1):
         yield (
             f"statsmodels counts the {count(unweighted, 'row')} of weight 0 among its residual degrees of "

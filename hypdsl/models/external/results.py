@@ -251,9 +251,10 @@ def design_places(result: Any, terms: tuple[str, ...]) -> list[int] | None:
 def effect_places(result: Any, terms: tuple[str, ...]) -> set[int]:
     """The terms that are differences or slopes, and neither an intercept nor a further parameter."""
     model: Any = getattr(result, "model", None)
-    places = design_places(result, terms) if np.ndim(getattr(model, "exog", None)) == 2 else None
+    exog: Any = getattr(model, "exog", None)
+    places = design_places(result, terms) if np.ndim(exog) == 2 else None
     constant = getattr(getattr(model, "data", None), "const_idx", None)
-    if places is None or (constant is None and getattr(model, "k_constant", 0)):  # as in 0 + g
+    if places is None or (constant is None and getattr(model, "k_constant", None)):  # as in 0 + g
         return set()
     return {place for column, place in enumerate(places) if column != constant}
 
