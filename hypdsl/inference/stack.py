@@ -7,6 +7,7 @@ one plus influenceᵀ E, and its residuals are those of E. The statistics take t
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -20,6 +21,8 @@ from hypdsl.inference.problem import SubjectProblem
 from hypdsl.inference.resampling.engine import Scheme, resample_stack
 from hypdsl.inference.settings import Sampling
 
+_FAR = 3  # times α: an approximate p-value above this is that of a test that does not reject
+
 
 def needs_fits() -> InferenceError:
     return InferenceError("This hypothesis cannot be tested on a stack.", "Fit each data set by itself.")
@@ -27,7 +30,7 @@ def needs_fits() -> InferenceError:
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """A test on a stack gives a p-value for each data set, or NaN for one that must be fitted by itself.
+    """A test on a stack gives a p-value for each data set. If it refuses, each must be fitted by itself.
 
     Attributes
     ----------
@@ -94,6 +97,13 @@ class Stack:
     def sided(self, two_sided: Array, signs: Array) -> Array:
         side = self.problem.side
         return np.where(side * signs > 0, two_sided / 2, 1 - two_sided / 2) if side else two_sided
+
+    def refined(self, rough: Array, terms: InfluenceTerms, exact: Callable[[InfluenceTerms], float]) -> Array:
+        """Approximate p-values, with the exact one for each data set that might be rejected."""
+        pvalues = rough.copy()
+        for each in np.flatnonzero(rough < _FAR * self.alpha):
+            pvalues[each] = exact(replace(terms, residuals=terms.residuals[each], shift=terms.shift[each]))
+        return pvalues
 
     def resampled(self, scheme: Scheme, sampling: Sampling) -> Array:
         return resample_stack(scheme, self.problem.side, sampling)

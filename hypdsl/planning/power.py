@@ -152,7 +152,7 @@ class _Plan:
     def _study(self, group_sizes: Sequence[int]) -> Study:
         request, population = self.request, self.population.resized(group_sizes, self.other_sizes)
         space = population.exemplary.space
-        lines = request.read(space) if space.slopes else self.lines
+        lines = request.read(space) if space.slopes or space.adjusted else self.lines
         settings = replace(request.settings, confidence=1 - request.simulation.alpha)
         return Study(population, lines, settings, request.adjust, request.replicates, request.simulation)
 

@@ -135,6 +135,11 @@ class PlannedTest:
     def is_classical(self) -> bool:
         return self.procedure.statistic.errors == "pooled" and self.names in _CLASSICAL
 
+    @property
+    def shares_replicates(self) -> bool:
+        """Whether those of a whole stack are a few matrix products, if it has any."""
+        return self.procedure.method not in ("parametric", "permutation") and self.takes_stacks
+
     @cached_property
     def takes_stacks(self) -> bool:
         """Whether its data sets need not be fitted. It is tried on the exemplary one."""
@@ -151,7 +156,7 @@ def _on_stack(stack: Stack, procedure: Procedure, sampling: Sampling) -> Array |
 
 
 def pvalues(population: Population, tests: Sequence[PlannedTest], data: Array, sampling: Sampling) -> Array:
-    """Data sets × tests; NaN where a data set was refused. What a stack leaves open is fitted and tested."""
+    """Data sets × tests; NaN where a data set was refused. They are fitted only if they must be."""
     table = np.full((len(data), len(tests)), np.nan)
     stacks: dict[object, Stack] = {}
     if truth := population.least_squares:

@@ -24,7 +24,7 @@ from hypdsl.records.result import ReportRecord
 
 _FROM_PVALUES = {"holm": stepwise.holm, "bonferroni": stepwise.bonferroni, "bh": stepwise.benjamini_hochberg}
 # Replicates past the critical value. Fewer of them cost some power, and more cost time.
-_BEYOND_ON_STACKS, _BEYOND_SINGLY = 50, 10
+_BEYOND_IF_SHARED, _BEYOND_SINGLY = 50, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +103,8 @@ class Study:
     def n_resamples(self) -> int | None:
         if all(result.n_resamples is None for result in self.report.results):
             return None
-        on_stacks = all(test.takes_stacks for test in self.tests) and not self._needs_data
-        beyond = _BEYOND_ON_STACKS if on_stacks else _BEYOND_SINGLY
+        cheap = all(test.shares_replicates for test in self.tests) and not self._needs_data
+        beyond = _BEYOND_IF_SHARED if cheap else _BEYOND_SINGLY
         largest = 1 if self._needs_data else max(map(len, self.families), default=1)
         return self.replicates or self.simulation.replicates(beyond, largest)
 

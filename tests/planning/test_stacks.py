@@ -13,7 +13,8 @@ from hypdsl.language.reading import read_one
 from hypdsl.planning.simulation import PlannedTest, pvalues
 
 SAMPLING = Sampling(4096, 0)
-ATS = [("ats", "wild"), ("ats", "box"), ("ats", "box-chi2")]
+ATS = [("ats", "wild"), ("ats", "box"), ("ats", "box-chi2"), ("ats", "asymptotic")]
+IN_GROUPS = [("ats", "parametric"), ("wts", "parametric"), ("wts", "permutation")]
 WALD = [("wts", "asymptotic"), ("F", "welch")]
 WILD_WTS, PERMUTATION = ("wts", "wild"), ("F", "permutation")
 CLASSICAL = [("F", "exact"), ("F", "greenhouse-geisser"), ("F", "huynh-feldt")]
@@ -29,7 +30,11 @@ CASES = [
     ("g", 3, "no interaction g:time", None, LARGEST[:1]),
     ("g + x", 1, "no effect of g", None, ONE_RESPONSE),
     ("g + x", 3, "no interaction g:time", None, [*ATS, *WALD, *CLASSICAL, *MANOVA]),
-    ("g", 1, "mu1 = mu2 = mu3", None, [PERMUTATION]),
+    ("g", 1, "mu1 = mu2 = mu3", None, [PERMUTATION, *IN_GROUPS]),
+    ("g", 1, "mu1 <= mu2", None, IN_GROUPS),
+    ("g", 3, "no interaction g:time", None, IN_GROUPS),
+    ("1", 3, "no effect of time", None, [("highdim", "asymptotic")]),
+    ("h", 3, "mu1 = mu2", None, [("highdim", "asymptotic")]),
     ("g", 3, "no effect of time", None, [*ATS, *WALD, WILD_WTS, *CLASSICAL, *MANOVA]),
     ("g", 3, "mu[a, :] = mu[b, :]; 3 mu[a, :] = 3 mu[c, :]", "written", ATS),
     ("g", 3, "equal(mu[:, 1]); mu[a, 2] = mu[b, 3]", None, [*ATS, *WALD]),
@@ -46,7 +51,11 @@ def test_the_same_pvalues(terms, responses, text, matrix, tests):
     within = "time" if responses > 1 else None
 
     def fit(Y, x):
-        return hypdsl.fit(f"Y ~ {terms}", {"Y": Y if within else Y[:, 0], "g": g, "x": x}, within=within)
+        return hypdsl.fit(
+            f"Y ~ {terms}",
+            {"Y": Y if within else Y[:, 0], "g": g, "h": np.repeat(["u", "v"], 6), "x": x},
+            within=within,
+        )
 
     x = rng.normal(size=12)
     population = population_of(fitted_model(fit(Y, x)))
@@ -57,11 +66,27 @@ def test_the_same_pvalues(terms, responses, text, matrix, tests):
         options = {"statistic": statistic, "method": method, "matrix": matrix, "n_resamples": 4096}
         result = run_test(population.exemplary, hypothesis, Settings.of(**options)).result
         test = PlannedTest.of(population, result, 0.05)
-        stacked = pvalues_of(Stack(test.problem, stack - population.expected, 0.05), test.procedure, SAMPLING)
+        stacked = pvalues_of(Stack(test.problem, stack - population.expected, 0.5), test.procedure, SAMPLING)
         singly = [model.test(text, **options).pvalue for model in models]
         assert test.takes_stacks
-        # All signs are listed, but the permutations are random.
-        assert stacked == pytest.approx(singly, abs=0.035 if method == "permutation" else 1e-9), options
+        # All signs are listed, but other replicates are random.
+        random = method == "permutation" or (statistic, method) == ("wts", "parametric")
+        assert stacked == pytest.approx(singly, abs=0.035 if random else 1e-9), options
+
+
+@pytest.mark.parametrize("method", ["asymptotic", "parametric"])
+def test_an_approximation_far_from_alpha_changes_no_decision(method):
+    model = hypdsl.from_summary([4, 12], np.zeros((2, 6)), [[3], [1]], within="time", correlation=0.7)
+    population = population_of(fitted_model(model)).for_level()["skewed"]
+    settings = Settings.of(statistic="ats", method=method)
+    result = run_test(
+        population.exemplary, read_one("mu1 = mu2", population.exemplary.space, None), settings
+    ).result
+    stack = population.draw(np.random.default_rng(0), 200)
+    tests = [PlannedTest.of(population, result, alpha) for alpha in (0.05, 0.5)]
+    rough, exact = (pvalues(population, [test], stack, SAMPLING) for test in tests)
+    assert (rough != exact).any()
+    assert ((rough <= 0.05) == (exact <= 0.05)).all()
 
 
 def test_the_largest_welch_t_is_exact_near_alpha():

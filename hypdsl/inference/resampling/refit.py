@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from math import prod
 
 import numpy as np
 
@@ -74,17 +75,28 @@ def _normal_data(sizes: list[int], roots: list[Array], draws: Array) -> Array:
 
 
 def permuted_subjects(form: InfluenceTerms, inner: Operator, values: Array) -> Scheme:
+    """`values` is subjects × responses, or a stack of such."""
     classes = np.repeat(np.arange(len(form.runs)), [run.stop - run.start for run in form.runs])
-    reduced = inner.apply(values - values[0]) / form.units
-    return _scheme(form, studentized.wts, Orders(len(values), classes), partial(np.take, reduced, axis=0))
+    reduced = inner.apply(values - values[..., :1, :]) / form.units
+    return _of_orders(form, Orders(len(classes), classes), partial(_reordered, reduced), values)
 
 
 def permuted_values(form: InfluenceTerms, inner: Operator, values: Array) -> Scheme:
     columns, compact = next(inner.pieces(inner.shape[1]))
-    pooled = values[:, columns].ravel()
-    data = partial(_reshuffled, pooled - pooled[0], compact, form.units)
-    return _scheme(form, studentized.wts, Orders(len(pooled), np.arange(len(pooled))), data)
+    pooled = values[..., columns].reshape(*values.shape[:-2], -1, 1)
+    data = partial(_reshuffled, pooled - pooled[..., :1, :], compact, form.units)
+    return _of_orders(form, Orders(pooled.shape[-2], np.arange(pooled.shape[-2])), data, values)
+
+
+def _of_orders(form: InfluenceTerms, orders: Orders, data: Callable[[Array], Array], values: Array) -> Scheme:
+    scheme = _scheme(form, studentized.wts, orders, data)
+    return replace(scheme, work=scheme.work * prod(values.shape[:-2]))
+
+
+def _reordered(values: Array, orders: Array) -> Array:
+    return np.moveaxis(np.take(values, orders, axis=-2), -3, 0)
 
 
 def _reshuffled(pooled: Array, inner: Operator, units: Array, orders: Array) -> Array:
-    return np.asarray(inner.apply(pooled[orders].reshape(len(orders), -1, inner.shape[1])) / units)
+    data = _reordered(pooled, orders)
+    return np.asarray(inner.apply(data.reshape(*data.shape[:-2], -1, inner.shape[1])) / units)

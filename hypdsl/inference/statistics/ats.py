@@ -17,6 +17,7 @@ Sattler and Rosenbaum (2025), Statistics & Probability Letters 219.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from math import isfinite
@@ -30,12 +31,12 @@ from hypdsl.basis.influence import has_influence
 from hypdsl.core.numerics import Array, magnitude
 from hypdsl.inference.contrasts.influence import InfluenceTerms
 from hypdsl.inference.distributions import chi2_tail, f_tail, mixture_tail
-from hypdsl.inference.outcome import Observed, Outcome
+from hypdsl.inference.outcome import Observed, Outcome, Tail
 from hypdsl.inference.problem import SubjectProblem, TestProblem
 from hypdsl.inference.resampling import parametric, refit, studentized, wild
 from hypdsl.inference.resampling.studentized import gram_length, squares
 from hypdsl.inference.settings import Sampling
-from hypdsl.inference.stack import Stack
+from hypdsl.inference.stack import Stack, needs_fits
 from hypdsl.inference.statistics.wald_test import weighted_rows
 
 _NO_FLOOR = "--method box"
@@ -114,10 +115,31 @@ def by_parametric(problem: SubjectProblem, sampling: Sampling) -> Outcome:
     )
 
 
+def parametric_on_stack(stack: Stack, sampling: Sampling) -> Array:
+    terms = stack.influence(stack.problem.metric)
+    if terms.basis is not None:
+        raise needs_fits()
+    return stack.refined(box_on_stack(stack, sampling), terms, partial(_pvalue, stack, parametric.ats_tail))
+
+
+def _pvalue(stack: Stack, tail: Callable[[InfluenceTerms], Tail], terms: InfluenceTerms) -> float:
+    value = float(_statistic(terms.t, terms.scores)[0])
+    return stack.problem.observed("ATS_s", value, terms.t[0]).against(tail(terms)).pvalue
+
+
 def by_asymptotic(problem: TestProblem[Fit], sampling: Sampling) -> Outcome:
     ats = problem.once(prepare)
-    weights = parametric.eigenvalues(ats.scores) / ats.trace
-    return ats.versions(ats.observed.against(partial(mixture_tail, weights, np.ones(len(weights)))))
+    return ats.versions(ats.observed.against(_limit(ats.scores)))
+
+
+def _limit(scores: Array) -> Tail:
+    weights = parametric.eigenvalues(scores) / np.vdot(scores, scores)
+    return partial(mixture_tail, weights, np.ones(len(weights)))
+
+
+def asymptotic_on_stack(stack: Stack, sampling: Sampling) -> Array:
+    exact = partial(_pvalue, stack, lambda terms: _limit(terms.scores))
+    return stack.refined(box_chi2_on_stack(stack, sampling), stack.influence(stack.problem.metric), exact)
 
 
 def by_box(problem: SubjectProblem, sampling: Sampling) -> Outcome:

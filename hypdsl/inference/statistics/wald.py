@@ -24,10 +24,12 @@ from scipy import special
 from hypdsl.core.errors import InferenceError
 from hypdsl.core.numerics import RANK_TOLERANCE, Array, lengths, nonzero_or_one
 from hypdsl.core.wording import MEASURE_LEVEL, count
+from hypdsl.inference.contrasts.influence import InfluenceTerms
 from hypdsl.inference.distributions import chi2_tail
 from hypdsl.inference.outcome import Observed, Outcome
 from hypdsl.inference.problem import SubjectProblem
 from hypdsl.inference.resampling import parametric, refit, studentized, wild
+from hypdsl.inference.resampling.engine import Scheme, resample
 from hypdsl.inference.resampling.studentized import Mats
 from hypdsl.inference.settings import Sampling
 from hypdsl.inference.stack import Stack, needs_fits
@@ -85,8 +87,12 @@ def wts_by_wild(problem: SubjectProblem, sampling: Sampling) -> Outcome:
 
 def wts_asymptotic_on_stack(stack: Stack, sampling: Sampling) -> Array:
     form = stack.influence("invariant")
-    wts = studentized.wts(form, form.shift, form.residuals * form.hc2_factor[:, None])
+    wts = _signed_wts(form)
     return stack.sided(special.chdtrc(form.width, np.abs(wts)), wts)
+
+
+def _signed_wts(form: InfluenceTerms) -> Array:
+    return studentized.wts(form, form.shift, form.residuals * form.hc2_factor[:, None])
 
 
 def wts_wild_on_stack(stack: Stack, sampling: Sampling) -> Array:
@@ -101,14 +107,37 @@ def wts_by_parametric(problem: SubjectProblem, sampling: Sampling) -> Outcome:
     return observed.resampled(parametric.wts(form), sampling, (form.width,), _NO_FLOOR)
 
 
+def wts_parametric_on_stack(stack: Stack, sampling: Sampling) -> Array:
+    """The replicates of all data sets would be nearly the same, so each has draws of its own."""
+    own = Sampling(sampling.count, np.random.default_rng(sampling.rng))
+
+    def pvalue(form: InfluenceTerms) -> float:
+        return resample(parametric.wts(form), float(_signed_wts(form)), stack.problem.side, own).pvalue
+
+    return stack.refined(wts_asymptotic_on_stack(stack, sampling), stack.influence("invariant"), pvalue)
+
+
 def wts_by_permutation(problem: SubjectProblem, sampling: Sampling) -> Outcome:
-    observed, form, fit = problem.once(prepare_wts), problem.influence("invariant"), problem.fit
+    observed, form = problem.once(prepare_wts), problem.influence("invariant")
+    assert problem.fit.observations is not None
+    return observed.resampled(
+        _permuted(problem, problem.fit.observations), sampling, (form.width,), _NO_FLOOR
+    )
+
+
+def wts_permutation_on_stack(stack: Stack, sampling: Sampling) -> Array:
+    fit = stack.problem.fit
     assert fit.observations is not None
+    means = fit.observations - fit.residuals(slice(None))
+    return stack.resampled(_permuted(stack.problem, means + stack.errors), sampling)
+
+
+def _permuted(problem: SubjectProblem, data: Array) -> Scheme:
+    form, space = problem.influence("invariant"), problem.fit.space
     # Responses that are not repeated measures may have different units, so they move as whole subjects.
-    whole = not problem.rows.over_means.any() and (fit.space.response or not fit.space.within)
+    whole = not problem.rows.over_means.any() and (space.response or not space.within)
     permuted = refit.permuted_subjects if whole else refit.permuted_values
-    scheme = permuted(form, problem.reduced("invariant").inner, fit.observations[form.rows])
-    return observed.resampled(scheme, sampling, (form.width,), _NO_FLOOR)
+    return permuted(form, problem.reduced("invariant").inner, data[..., form.rows, :])
 
 
 def prepare_mats(problem: SubjectProblem) -> tuple[Observed, Mats]:

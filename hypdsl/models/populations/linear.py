@@ -19,7 +19,7 @@ from hypdsl.core.wording import count
 from hypdsl.data.frame import ModelFrame
 from hypdsl.models.populations import matrices
 from hypdsl.models.populations.matrices import covariance_root
-from hypdsl.models.populations.subjects import SubjectPopulation
+from hypdsl.models.populations.subjects import SubjectPopulation, bar_notes
 
 _LEAST_DF = 2.5  # of a group in a pilot, for its covariance to count as its own: four subjects
 
@@ -125,7 +125,7 @@ def of_pilot(frame: ModelFrame, fit: SubjectFit, estimator: Callable[[ModelFrame
     roots, notes = group_roots(fit, residuals)
     return LinearPopulation(
         sizes=tuple(fit.groups.sizes.tolist()),
-        notes=notes,
+        notes=(*notes, *bar_notes(frame, fit.groups.member)),
         frame=frame,
         member=fit.groups.member,
         estimator=estimator,

@@ -13,7 +13,11 @@ from hypdsl.basis.basis import Basis
 from hypdsl.basis.simulation import Population
 from hypdsl.core import limits
 from hypdsl.core.numerics import Array
-from hypdsl.data.frame import ModelFrame
+from hypdsl.core.space import Axis
+from hypdsl.core.wording import listing
+from hypdsl.data.frame import Factor, ModelFrame
+
+_MOST_BLOCKS = 200  # further blocks would hardly change the degrees of freedom, and cost a coefficient each
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -79,19 +83,52 @@ class SubjectPopulation(Population):
         return np.asarray(order[np.concatenate(places)])
 
     def sort_keys(self) -> list[Array]:
-        codes = [factor.codes for factor in self.frame.factors.values()]
+        codes = [factor.codes for name, factor in self.frame.factors.items() if name in self.frame.adjusted]
         return codes + [column for values in self.frame.covariates.values() for column in values.T]
 
     @cached_property
     def study_frame(self) -> ModelFrame:
-        return rows_of(self.frame, self.patterns)
+        frame, block = rows_of(self.frame, self.patterns), _complete_block(self.frame, self.member)
+        if block is None or len(set(self.sizes)) > 1 or self.sizes[0] <= len(self.frame.factors[block].axis):
+            return frame
+        # Each group has the same blocks in the same order, and each copy of one becomes a block of its own.
+        pilot = frame.factors[block].codes[: self.sizes[0]]
+        copy = (np.arange(len(pilot)) - np.searchsorted(pilot, pilot)) % -(-_MOST_BLOCKS // (pilot[-1] + 1))
+        codes = np.unique(copy * len(pilot) + pilot, return_inverse=True)[1]
+        axis = Axis(block, tuple(str(number + 1) for number in range(codes.max() + 1)))
+        return replace(frame, factors={**frame.factors, block: Factor(axis, np.tile(codes, len(self.sizes)))})
+
+
+def _complete_block(frame: ModelFrame, member: Array) -> str | None:
+    """The only factor after the bar, if each of its levels has one subject of each group."""
+    names = [name for name in frame.adjusted if name in frame.factors]
+    if len(names) != 1 or len(frame.factors[names[0]].codes) != len(member):
+        return None
+    factor, groups = frame.factors[names[0]], member.max() + 1
+    counts = np.bincount(factor.codes * groups + member, minlength=len(factor.axis) * groups)
+    return names[0] if (counts == 1).all() else None
+
+
+def bar_notes(frame: ModelFrame, member: Array) -> tuple[str, ...]:
+    """What becomes of the factors after the bar in a study of another size."""
+    if block := _complete_block(frame, member):
+        return (
+            f"Each level of {block} is a complete block, so with equal groups n is the number of blocks.",
+        )
+    if names := [name for name in frame.adjusted if name in frame.factors]:
+        return (
+            f"Subjects are spread over the levels of {listing(names)} as in the data. "
+            "A larger study has more subjects in each level, and no new levels.",
+        )
+    return ()
 
 
 def rows_of(frame: ModelFrame, rows: Array) -> ModelFrame:
     """The design of these rows, without the notes on the table that they came from."""
-    return replace(
-        frame,
-        factors={name: replace(factor, codes=factor.codes[rows]) for name, factor in frame.factors.items()},
-        covariates={name: values[rows] for name, values in frame.covariates.items()},
-        notes=(),
-    )
+    factors = {name: replace(factor, codes=factor.codes[rows]) for name, factor in frame.factors.items()}
+    for name in factors.keys() & frame.adjusted:  # a smaller study may lack some of their levels
+        used, codes = np.unique(factors[name].codes, return_inverse=True)
+        levels = factors[name].axis.levels
+        factors[name] = Factor(Axis(name, tuple(levels[level] for level in used)), codes)
+    covariates = {name: values[rows] for name, values in frame.covariates.items()}
+    return replace(frame, factors=factors, covariates=covariates, notes=())

@@ -13,7 +13,7 @@ from hypdsl.core.numerics import Array
 from hypdsl.data.frame import ModelFrame, Observations
 from hypdsl.models.populations.linear import LinearPopulation, fitted_values, refuse_ranks
 from hypdsl.models.populations.matrices import covariance_root
-from hypdsl.models.populations.subjects import rows_of
+from hypdsl.models.populations.subjects import bar_notes, rows_of
 from hypdsl.models.reml.fit import RemlFit
 
 
@@ -38,8 +38,7 @@ class VisitPopulation(LinearPopulation):
 
     def sort_keys(self) -> list[Array]:
         last = self.rows.max(1)
-        covariates = [column[last] for values in self.frame.covariates.values() for column in values.T]
-        return [(self.rows < 0).sum(1), *covariates]
+        return [(self.rows < 0).sum(1), *(key[last] for key in super().sort_keys())]
 
     @cached_property
     def _seen(self) -> Array:
@@ -71,7 +70,7 @@ def of_visits(fit: RemlFit, estimator: Callable[..., Basis]) -> VisitPopulation:
     rows = np.full((subject.max() + 1, len(visits.sds)), -1)
     rows[subject, observations.visit] = np.arange(len(subject))
     cell = np.zeros(len(rows), np.intp)
-    for factor in (frame.factors[name] for name in observations.groups):
+    for factor in (frame.factors[name] for name in observations.groups if name not in frame.adjusted):
         cell = cell * len(factor.axis) + factor.codes[rows.max(1)]
     _, member, sizes = np.unique(cell, return_inverse=True, return_counts=True)
     root = covariance_root(np.linalg.cholesky(visits.correlations).T * visits.sds)
@@ -80,7 +79,7 @@ def of_visits(fit: RemlFit, estimator: Callable[..., Basis]) -> VisitPopulation:
         notes.append("Simulated subjects miss visits as those in the data did, but completely at random.")
     return VisitPopulation(
         sizes=tuple(sizes.tolist()),
-        notes=tuple(notes),
+        notes=(*notes, *bar_notes(frame, member)),
         frame=frame,
         member=member,
         estimator=partial(estimator, covariance=visits.structure),
