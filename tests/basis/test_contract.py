@@ -1,0 +1,160 @@
+"""What every kind of model must do. A new one is an entry of MODELS."""
+
+import json
+import pickle
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from scipy import stats
+
+import hypdsl
+from hypdsl.frontends import dispatch
+
+RNG = np.random.default_rng(0)
+LEVELS = ["d1", "d2", "d3"]
+WIDE = pd.DataFrame({"id": range(36), "A": LEVELS * 12, "B": np.repeat(["u", "v"], 18)})
+WIDE["x"], WIDE["k"] = RNG.normal(size=36), RNG.poisson(4, 36)
+WIDE[["y", "y2", "y3"]] = RNG.normal(5, 1, (36, 3)) + RNG.normal(size=(36, 1))
+VISITS = {"subject": "id", "within": "t"}
+
+PAGE = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text(encoding="utf-8")
+TOY = {}
+exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], TOY)
+
+
+def long(wide):
+    return wide.rename(columns={"y": "y1"}).melt(["id", "A", "B", "x"], ["y1", "y2", "y3"], "t", "y")
+
+
+def with_gaps(wide):
+    return long(wide).query("t != 'y3' or id < 31")
+
+
+def summaries(wide):
+    cells = wide.groupby(["A", "B"]).y
+    return hypdsl.from_summary(cells.size().unstack(), cells.mean().unstack(), cells.std().unstack())
+
+
+# From the wide table to each model; how it writes the mean at a level of A; and the tests to hold it to.
+MODELS = {
+    "ancova": (lambda d: hypdsl.fit("y ~ A * B + x", d), "mu[{}, .]", [None, "welch"]),
+    "bar": (lambda d: hypdsl.fit("y ~ A * B | x", d), "mu[{}, .]", [None]),
+    "repeated": (
+        lambda d: hypdsl.fit("y ~ A * B", long(d), **VISITS),
+        "mu[{}, ., .]",
+        ["box", "huynh-feldt"],
+    ),
+    "ranks": (lambda d: hypdsl.fit("y ~ A * B", long(d), **VISITS, ranks=True), "p[{}, ., .]", [None]),
+    "reml": (
+        lambda d: hypdsl.fit("y ~ A * B + x", with_gaps(d), **VISITS, covariance="ar1"),
+        "mu[{}, ., .]",
+        [None, "satterthwaite"],
+    ),
+    "summary": (summaries, "mu[{}, .]", [None, "welch"]),
+    "outside counts": (
+        lambda d: hypdsl.from_estimate(smf.poisson("k ~ A * B + x", d).fit(disp=0, tol=1e-12)),
+        "mu[{}, .]",
+        [None],
+    ),
+    "outside robust": (
+        lambda d: hypdsl.from_estimate(smf.ols("y ~ A * B + x", d).fit(cov_type="HC3", use_t=True)),
+        "mu[{}, .]",
+        [None],
+    ),
+    "toy": (lambda d: TOY["medians"]("y ~ A * B", d), "mu[{}, .]", [None]),
+}
+TESTS = [(kind, method) for kind, (_, _, methods) in MODELS.items() for method in methods]
+LINES = [
+    ("no effect of A by B", None),
+    ("pairwise A", "tukey"),
+    ("each A vs d1 by B", "dunnett"),
+    ("consecutive A at B=u", "max-t"),
+    ("no linear trend in A", "bonferroni"),
+    ("|{0} - {1}| >= 0.3", None),
+    ("{0} / {1} = 1", None),
+    ("{0} <= {1} <= {2}", None),
+]
+
+
+@pytest.mark.parametrize("kind", MODELS)
+def test_every_line_is_answered_and_every_form_has_its_numbers(kind):
+    make, mean, _ = MODELS[kind]
+    model, means = make(WIDE), [mean.format(level) for level in LEVELS]
+    for line, adjust in LINES:
+        report = model.report(line.format(*means), adjust=adjust)
+        pvalues = [result.pvalue for result in report]
+        assert all(0 < p <= 1 for p in pvalues)
+        assert report.to_frame().pvalue.tolist() == pvalues
+        assert [result["pvalue"] for result in json.loads(dispatch.as_json(report))["results"]] == pvalues
+        assert pickle.loads(pickle.dumps(report)).estimates.equals(report.estimates)
+        assert all("n/a" not in text for text in (repr(report), report.to_latex(), report.sentence()))
+    table = model.means("A").to_frame()["mean"]
+    assert model.report("pairwise A").estimates.estimate.iloc[0] == pytest.approx(table["d1"] - table["d2"])
+
+
+@pytest.mark.parametrize(("kind", "method"), TESTS)
+def test_the_pvalue_and_the_interval_agree(kind, method):
+    make, mean, _ = MODELS[kind]
+    model, difference = make(WIDE), f"{mean.format('d1')} - {mean.format('d3')}"
+    row = model.report(f"{difference} = 0", method=method).estimates.iloc[0]
+    limits = row.lower, row.upper
+    if kind == "ranks":  # their interval is bent to stay within its range, from the same SE and df
+        limits = stats.t.interval(0.95, row.df, row.estimate, row.se)
+    for limit in limits:
+        result = model.test(f"{difference} = {{limit}}", method=method, values={"limit": limit})
+        assert result.pvalue == pytest.approx(0.05, abs=1e-7)
+
+
+@pytest.mark.parametrize(("kind", "method"), TESTS)
+def test_a_mean_has_the_interval_of_its_test_and_a_term_the_test_of_its_phrase(kind, method):
+    make, mean, _ = MODELS[kind]
+    model = make(WIDE)
+    row = model.report(f"{mean.format('d2')} = 0.5", method=method).estimates.iloc[0]
+    columns = ["se", "df", "lower", "upper"]
+    assert model.means("A", method=method).to_frame().loc["d2", columns].tolist() == pytest.approx(
+        row[columns].tolist()
+    )
+    term, phrase = model.anova(method=method)["A:B"], model.test("no interaction A:B", method=method)
+    assert term.pvalue == pytest.approx(phrase.pvalue)
+
+
+CHANGES = {
+    "units": lambda d: d.assign(**{y: d[y] * 1e4 + 3e6 for y in ("y", "y2", "y3")}, x=d.x / 60 + 2),
+    "row order": lambda d: d.sample(frac=1, random_state=1),
+    "level names": lambda d: d.assign(A=d.A.map({"d1": "z", "d2": "a", "d3": "m"})),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize(("kind", "method"), TESTS)
+def test_units_row_order_and_level_names_change_nothing(kind, method, change):
+    make = MODELS[kind][0]
+    before, after = (
+        [
+            *(result.pvalue for result in model.anova(method=method)),
+            *sorted(
+                result.p_adjusted for result in model.report("pairwise A", method=method, adjust="tukey")
+            ),
+        ]
+        for model in (make(WIDE), make(CHANGES[change](WIDE)))
+    )
+    assert after == pytest.approx(before, rel=1e-6)
+
+
+def test_the_toy_is_tested_with_the_covariance_that_it_gives():
+    first, second = (WIDE.y[level == WIDE.B] for level in "uv")
+    t = (first.median() - second.median()) / np.sqrt(np.pi / 2 * (first.var() + second.var()) / 18)
+    result = TOY["medians"]("y ~ B", WIDE).test("mu1 = mu2")
+    assert result.pvalue == pytest.approx(2 * stats.t.sf(abs(t), 34))
+
+
+def test_an_ability_that_a_model_lacks_is_refused_by_name():
+    model = TOY["medians"]("y ~ B", WIDE)
+    with pytest.raises(hypdsl.HypdslError, match="cannot be simulated"):
+        model.power("mu1 = mu2")
+    with pytest.raises(hypdsl.HypdslError, match=r"wild needs.*\n.*F takes exact"):
+        model.test("mu1 = mu2", method="wild")
