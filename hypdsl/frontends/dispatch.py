@@ -127,7 +127,7 @@ def prepare(call: Call, data: Any, namespace: Namespace) -> Model | Table:
     _refuse_options(
         call,
         fixed,
-        f"The model {call.formula} is already fitted to its data.",
+        f"The model {call.formula} already has its data.",
         f"Write a formula in place of {call.formula}, or give this to hypdsl.fit and leave out --{{option}}.",
     )
     return model

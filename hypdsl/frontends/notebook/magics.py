@@ -86,7 +86,6 @@ class HypdslMagics(Magics):
                                      how to read a file; see hypdsl.read_table
           --subject C --within C,C   repeated measures in long form
           --aggregate A              the mean or median of several trials in a cell
-          --covariance C             unstructured, compound or ar1: keeps subjects who miss visits
           --ranks                    relative effects p in place of means, for ordinal or skewed data
           --covariance S             unstructured, compound, ar1: REML, which keeps incomplete subjects;
                                      its methods are kenward-roger and satterthwaite
