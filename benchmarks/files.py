@@ -43,9 +43,10 @@ def measure(rows: int = 1_000_000) -> Iterator[tuple[str, ...]]:
     long, wide = groups([rows // 4] * 4, 3), groups([25, 25], rows // 50)
     sheet = long.iloc[: rows // 20]
     ids = long.round(3).assign(g=[f"s{place}" for place in range(rows)])
-    total = pd.concat([long.round(3), long.iloc[:1].assign(g="Total")])
+    total = pd.concat([long.round(3), long.round(3).iloc[:, 1:].sum().to_frame().T.assign(g="Total")])
     cases = {
         "CSV, 3 decimals": (long.round(3), "csv"),
+        "CSV, 9 columns with 3 decimals": (groups([rows // 10] * 3, 8).round(3), "csv"),
         "CSV, 17 digits": (long, "csv"),
         "CSV, an id in each row": (ids, "csv"),
         "wide CSV, 3 decimals": (wide.round(3), "csv"),

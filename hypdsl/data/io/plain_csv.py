@@ -8,8 +8,9 @@ up, and the careful path takes over.
 from __future__ import annotations
 
 import io
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -27,18 +28,8 @@ from hypdsl.data.labels import NUMBER
 
 _WIDE = 200  # beyond so many columns, pandas is slow to take a type for each
 _CHUNK = 1 << 17  # bytes, which stay in the processor's cache
-_LONG = 16  # characters; pandas' quick conversion is exact for shorter numbers without an exponent
-
-
-@dataclass
-class _Census:
-    """What pandas would pass over in silence, counted in the bytes of the data."""
-
-    rows: int = 0
-    separators: int = 0
-    points: int = 0
-    has_codes: bool = False  # words that begin like 007 or 1E2
-    has_long_numbers: bool = False
+# Before version 3.1, pandas' quick conversion is exact only below 16 characters, and without an exponent.
+_IS_EXACT, _LONG = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1), 16
 
 
 def read(text: Text, header: Header, source: Source) -> Body | None:
@@ -46,7 +37,6 @@ def read(text: Text, header: Header, source: Source) -> Body | None:
     span = _data_span(text, header)
     if span is None or width < 2 or any(len(row) != width for row in header.sample):
         return None
-    census = _census(memoryview(text.content)[span[0] - 1 : span[1]], separator)  # from the header's line end
     head = list(islice(zip(*header.sample, strict=True), _WIDE))
     head_marks = [decimal_marks(cells, source) for cells in head]
     mark = source.decimal or ("," if "," in head_marks and separator != "," else ".")
@@ -55,10 +45,9 @@ def read(text: Text, header: Header, source: Source) -> Body | None:
         for place, marks in enumerate(head_marks if width <= _WIDE else ())
         if marks is None or (source.transpose and not place)
     }
-    floats = [p for p, marks in enumerate(head_marks) if mark in (marks or "") and p not in types]
-    parser = _Parser(text, span[0], census, mark, source)
+    parser = _Parser(text, *span, mark, source)
     try:
-        columns = parser.columns(width, types, floats) if mark != separator else None
+        columns = parser.columns(width, types) if mark != separator else None
     except (ValueError, OverflowError):  # a long row, or an open quotation mark
         return None
     if columns is None or any(_has_row(columns, row) for row in ([""] * width, header.names)):
@@ -70,16 +59,18 @@ def read(text: Text, header: Header, source: Source) -> Body | None:
     first = 1 + header.annotations if source.transpose else 0  # of the columns that hold data
     texts = [column for column in columns if isinstance(column, Cells)]
     parsed = [column for column in columns if not isinstance(column, Cells) and column.dtype.kind == "f"]
-    is_proven = any(head_marks[p] == mark and not isinstance(columns[p], Cells) for p in floats if p >= first)
+    is_proven = any(
+        m == mark and not isinstance(columns[p], Cells) for p, m in enumerate(head_marks) if p >= first
+    )
     if parsed and not source.decimal and mark.encode() in text.content:
         readings = {decimal_marks(c.distinct, source) for c in columns[first:] if isinstance(c, Cells)}
         if OTHER_MARK[mark] in readings:
             return None
         if not is_proven and mark not in readings:  # 1.234 is in doubt, unless every number has its point
             points = sum(np.count_nonzero(column == column) for column in parsed) + _occurrences(".", texts)
-            if separator == ";" or mark == "," or ".," in readings or points != census.points:
+            if separator == ";" or mark == "," or ".," in readings or points != parser.count("."):
                 return None
-    lines = range(header.first_line, header.first_line + census.rows)
+    lines = range(header.first_line, header.first_line + parser.rows)
     return Body(*named(header.names, columns), lines, separator, mark, is_proven)
 
 
@@ -99,95 +90,86 @@ def _data_span(text: Text, header: Header) -> tuple[int, int] | None:
     return None if is_uneven else (start, end)
 
 
-def _census(content: memoryview, separator: str) -> _Census:
-    census, everything = _Census(), np.frombuffer(content, np.uint8)
-    for start in range(0, len(everything), _CHUNK):
-        chunk = everything[start : start + _CHUNK + _LONG]
-        is_separator, is_digit = chunk == ord(separator), chunk - np.uint8(ord("0")) < 10
-        census.rows += int(np.count_nonzero(chunk[:_CHUNK] == ord("\n")))
-        census.points += int(np.count_nonzero(chunk[:_CHUNK] == ord(".")))
-        census.separators += int(np.count_nonzero(is_separator[:_CHUNK]))
-        is_padded = (is_separator | (chunk <= ord('"')))[:-2] & (chunk[1:-1] == ord("0")) & is_digit[2:]
-        run = is_digit | (((chunk | 2) == ord(".")) & ~is_separator)  # with either decimal mark
-        has_exponent = (run[:-1] & ((chunk[1:] | 32) == ord("e"))).any()
-        for length in (1, 2, 4, 8):
-            run = run[:-length] & run[length:]
-        census.has_codes |= bool(has_exponent or is_padded.any())
-        census.has_long_numbers |= bool(has_exponent or run.any())
-    return census
-
-
 @dataclass(frozen=True)
 class _Parser:
+    """What pandas would pass over in silence (a short line, an empty one, 007) shows in the bytes."""
+
     text: Text
     start: int  # of the data
-    census: _Census
+    end: int
     mark: str
     source: Source
 
-    def columns(self, width: int, types: dict[int, Any], floats: list[int]) -> list[Cells | Array] | None:
+    def _chunks(self) -> Iterator[Array]:
+        """From the header's line end on. They overlap, so that every number is whole in one of them."""
+        data = np.frombuffer(self.text.content, np.uint8)[self.start - 1 : self.end]
+        return (data[start : start + _CHUNK + _LONG] for start in range(0, len(data), _CHUNK))
+
+    def count(self, character: str) -> int:
+        return sum(int(np.count_nonzero(chunk[:_CHUNK] == ord(character))) for chunk in self._chunks())
+
+    @cached_property
+    def rows(self) -> int:
+        return self.count("\n")
+
+    @cached_property
+    def _has_codes(self) -> bool:
+        """Whether some cell begins like 007 or 1E2."""
+        for chunk in self._chunks():
+            is_digit = chunk - np.uint8(ord("0")) < 10
+            is_start = (chunk == ord(self.text.separator)) | (chunk <= ord('"'))
+            is_padded = is_start[:-2] & (chunk[1:-1] == ord("0")) & is_digit[2:]
+            if is_padded.any() or (is_digit[:-1] & (chunk[1:] | 32 == ord("e"))).any():
+                return True
+        return False
+
+    def _has_long_numbers(self) -> bool:
+        for chunk in self._chunks():
+            run = (chunk - np.uint8(ord("0")) < 10) | (chunk == ord(self.mark))
+            has_exponent = (run[:-1] & (chunk[1:] | 32 == ord("e"))).any()
+            for length in (1, 2, 4, 8):
+                run = run[:-length] & run[length:]
+            if has_exponent or run.any():
+                return True
+        return False
+
+    def columns(self, width: int, types: dict[int, Any]) -> list[Cells | Array] | None:
         """None if a line is short or empty, or a cell has several lines."""
         blanks = ["", *(mark for mark in self.source.marks if not NUMBER.fullmatch(mark.replace(",", ".")))]
-        is_long = self.census.has_long_numbers
-        blocks = self._by_arrow(width, floats, blanks) if is_long and floats and width <= _WIDE else []
-        rest = sorted(set(range(width)) - set(floats if blocks else ()))
-        frame = pd.DataFrame(index=range(self.census.rows))
-        if rest:
-            frame = self._parse(
-                usecols=rest if blocks else None,
-                dtype=types or None,
-                na_values=dict.fromkeys(set(rest) - set(types), blanks) if types else blanks,
-                decimal=self.mark,
-                float_precision="round_trip" if is_long else None,
-            )
-        if frame.shape != (self.census.rows, len(rest)):
+        frame = self._parse(
+            dtype=types or None,
+            na_values=dict.fromkeys(set(range(width)) - set(types), blanks) if types else blanks,
+            decimal=self.mark,
+            **{"float_precision": "round_trip"} if not _IS_EXACT and self._has_long_numbers() else {},
+        )
+        if frame.shape != (self.rows, width):
             return None
         columns: dict[int, Cells | Array] = {}
-        for places, block in blocks + _blocks(frame):
+        for places, block in _blocks(frame):
             plain = np.flatnonzero(self._are_plain(places, block)).tolist()
             columns |= {places[row]: block[row] for row in plain if places[row] or not self.source.transpose}
-        for place, dtype in zip(rest, frame.dtypes.tolist(), strict=True):
+        for place, dtype in enumerate(frame.dtypes.tolist()):
             if dtype.kind == "O" and _is_all_text(frame[place]):
                 columns[place] = self._cells(frame[place])
         if others := sorted(set(range(width)) - set(columns)):
             frame = self._parse(usecols=others, dtype=object, na_filter=False)
             columns |= {place: self._cells(frame[place]) for place in others}
-        extra = self.census.separators - self.census.rows * (width - 1)
+        extra = self.count(self.text.separator) - self.rows * (width - 1)
         texts = [column for column in columns.values() if isinstance(column, Cells)]
         if (extra or b'"' in self.text.content) and extra != _occurrences(self.text.separator, texts):
             return None
         return [columns[place] for place in range(width)]
 
-    def _by_arrow(self, width: int, floats: list[int], blanks: list[str]) -> list[tuple[list[int], Array]]:
-        """Long numbers, where pyarrow is installed: pandas takes twice its usual time to get them exact."""
-        try:
-            import pyarrow.csv  # type: ignore[import-untyped,unused-ignore]
-
-            wanted = dict.fromkeys(map(str, floats), pyarrow.float64())
-            table = pyarrow.csv.read_csv(
-                pyarrow.py_buffer(self.text.content)[self.start :],
-                pyarrow.csv.ReadOptions(column_names=list(map(str, range(width))), use_threads=False),
-                pyarrow.csv.ParseOptions(delimiter=self.text.separator),
-                pyarrow.csv.ConvertOptions(
-                    column_types=wanted, include_columns=wanted, null_values=blanks, decimal_point=self.mark
-                ),
-            )
-        except (ImportError, ValueError):
-            return []
-        block, gaps = np.array(table.columns), sum(column.null_count for column in table.columns)
-        is_exact = len(table) == self.census.rows and np.isnan(block).sum() == gaps  # Arrow reads any nan
-        return [(floats, block)] if is_exact else []
-
     def _are_plain(self, places: list[int], block: Array) -> Array:
         """For each column in `block` (columns, rows), whether its spelling cannot matter."""
         is_plain = np.fmax(np.fmax.reduce(block, axis=1), -1.0 * np.fmin.reduce(block, axis=1)) < 1e14
-        if block.dtype.kind == "i":
-            return np.asarray(is_plain & (not self.census.has_codes))
-        if self.census.has_codes or self.mark == ",":
-            is_plain &= (np.floor(block) < block).any(axis=1)
+        is_whole = ~(np.floor(block[:, :1000]) < block[:, :1000]).any(axis=1)
+        if is_whole.any() and (self._has_codes or (self.mark == "," and block.dtype.kind == "f")):
+            is_plain &= ~is_whole
         # A few different numbers with decimals may be codes such as 1.1 and 1.10.
         most = min(MOST_CODES, block.shape[1] // 2) + 1
-        for row, place in enumerate(places[:CODE_COLUMNS] if self.census.points or self.mark == "," else ()):
+        may_be_codes = block.dtype.kind == "f" and self.text.content.find(self.mark.encode(), self.start) > 0
+        for row, place in enumerate(places[:CODE_COLUMNS] if may_be_codes else ()):
             if place < CODE_COLUMNS and len(pd.unique(block[row, :2000])) <= most:
                 is_plain[row] &= len(pd.unique(block[row])) > most
         return np.asarray(is_plain)
@@ -195,7 +177,8 @@ class _Parser:
     def _parse(self, **options: Any) -> pd.DataFrame:
         stream = io.BytesIO(self.text.content)
         stream.seek(self.start)
-        options |= {"header": None, "skipinitialspace": True, "keep_default_na": False}
+        options |= {"header": None, "keep_default_na": False}
+        options["skipinitialspace"] = b" " in self.text.content  # which slows pandas down
         frame: pd.DataFrame = pd.read_csv(stream, sep=self.text.separator, **options)
         return frame
 
@@ -216,11 +199,10 @@ def _blocks(frame: pd.DataFrame) -> list[tuple[list[int], Array]]:
     blocks = []
     for dtype in map(np.dtype, ("float64", "int64")):
         places = [place for place, each in enumerate(types) if isinstance(each, np.dtype) and each == dtype]
-        labels = list(map(int, frame.columns.take(places).tolist()))
         if len(places) > _WIDE:
-            blocks.append((labels, frame.take(places, axis=1).to_numpy().T))
+            blocks.append((places, frame.take(places, axis=1).to_numpy().T))
         else:
-            blocks += [([place], frame[place].to_numpy()[None]) for place in labels]
+            blocks += [([place], frame[place].to_numpy()[None]) for place in places]
     return blocks
 
 

@@ -101,9 +101,11 @@ def summary_rows(body: Body, typed: Sequence[Array]) -> tuple[set[int], set[int]
         is_stale = each.statistics in (_MEAN, _TOTAL, _UNCHECKED) and (each.stands_out or len(each.rows) == 1)
         if is_likely or is_stale:
             doubtful.update(each.rows)
+        elif each.statistics and len(each.rows) > 1 and not each.stands_out:  # a group called average
+            odd -= set(each.rows)
     for rows, *_ in set_off:
         is_footer = rows[-1] == blocks[-1][-1] and (len(rows) <= 3 or 2 * len(rows) <= len(blocks[0]))
-        if is_footer or odd.issuperset(rows):
+        if odd.issuperset(rows) or (is_footer and (rows[0] in odd or not table.has_label(rows[0]))):
             doubtful.update(rows)
     # Whatever has an odd label between a summary and the next subject is likely to be a summary too.
     while below := {row + 1 for row in doubtful | summaries if row + 1 in odd} - doubtful:
@@ -119,11 +121,11 @@ def _statistics_named(text: str) -> tuple[str, ...]:
 def _labelled(column: Cells) -> Iterator[_Suspects]:
     """The rows of each label that names a statistic or is unlike the others. m1 and m2 count as one label."""
     places, labels = pd.factorize(np.array(stems(column.distinct), dtype=object))
-    if len(labels) < 2:
-        return
     codes = places.take(column.codes)
     sizes = np.bincount(codes, minlength=len(labels))
-    rare = np.flatnonzero((sizes > 0) & (2 * sizes < len(codes)))
+    rare = np.flatnonzero((sizes > 0) & (2 * sizes < len(codes)) & (sizes <= 10_000))
+    if not len(rare):
+        return
     named = {code: names for code in rare[-2000:].tolist() if (names := _statistics_named(labels[code]))}
     others = np.flatnonzero(~np.isin(codes, list(named)))
     if not len(others):
@@ -139,7 +141,7 @@ def _labelled(column: Cells) -> Iterator[_Suspects]:
             ends = np.maximum(np.searchsorted(others, rows) - 1, 1) % len(others)
             last, before = column.codes[others[ends]], column.codes[others[ends - 1]]
             is_group = bool((last != before).any() or (code not in named and 1 in np.diff(rows)))
-        if len(rows) <= 10_000 and (code in named or (rows[0] > 1 and not is_group)):
+        if code in named or (rows[0] > 1 and not is_group):
             stands_out = not holds_groups and (len(rows) > 1 or not holds_names)
             yield _Suspects(rows.tolist(), named.get(code, ()), stands_out, is_group)
 
@@ -170,11 +172,11 @@ class _Table:
     def matches(self, suspects: list[_Suspects], named: dict[int, tuple[str, ...]]) -> dict[int, _Match]:
         """From the top, since a subtotal ends the block of the next. A label is given up when it fails."""
         found: dict[int, _Match] = {}
-        failed = set()
+        failed, missed = set(), -1
         claims: set[tuple[object, ...]] = set()
         marks = sorted((row, place) for place, each in enumerate(suspects) for row in each.rows)
         for row, place in marks if self.numbers else ():
-            if place in failed or row in found:
+            if place in failed or row in found or row == missed:
                 continue
             statistics = named.get(row) or (_MEAN[:2] if self.is_data[row - 1] else (*_MEAN, *_SPREADS))
             cells = [label(column.distinct[column.codes[row]]) for column in self.labels]
@@ -192,6 +194,7 @@ class _Table:
                         break
             else:
                 failed.add(place)
+                missed = row
                 if suspects[place].statistics and not suspects[place].stands_out:  # it is a group after all
                     self.is_data[suspects[place].rows] = True
         return found

@@ -30,7 +30,24 @@ ODD = [
         "Mean",
         "c1",
     ),
-    *("007", " 01", "-07", "+5", "5.", ".5", "1e3", "1E-30", "1e", "1e 3", "- 5", "1d3", "0x1F", "1_0", "−2"),
+    *(
+        "007",
+        " 01",
+        "-07",
+        "+5",
+        "5.",
+        ".5",
+        "1e3",
+        "10E2",
+        "1E-30",
+        "1e",
+        "1e 3",
+        "- 5",
+        "1d3",
+        "0x1F",
+        "1_0",
+        "−2",
+    ),
     *("1.1", "1.10", "1.234", "1,234", "873", "1,5", "1.234,5", "1 234", "2.000", "-99", "-99.0", "-0", "é"),
     *("9007199254740993", "-9223372036854775808", "0.00000000000000000000123456", "1e400", "\u00a05", "\x7f"),
     *(
@@ -58,6 +75,9 @@ KINDS = [
     st.integers(1000, 9999).map(lambda whole: f"{whole / 1000:.3f}"),
     st.sampled_from(["a", "b", '"c c"']),
     st.sampled_from(["0.5", "1", "1.1"]),
+    st.sampled_from(["1.1", "1.10"]),
+    st.sampled_from(["1E2", "10E1"]),
+    st.sampled_from(["87", "2.000", "1.234"]),
     st.integers(0, 99).map("m{}".format),
 ]
 
@@ -94,6 +114,7 @@ def outcome(source, fast_from):
 
 
 OPTIONS = [{}] * 5 + [{"decimal": ","}, {"decimal": "."}, {"missing": [-99, "a"]}, {"transpose": True}]
+OPTIONS += [{"header": 0}, {"skip": []}]
 
 
 @settings(max_examples=max(200, settings().max_examples))
@@ -104,7 +125,7 @@ def test_both_paths_agree(tmp_path_factory, text, options, sampled, wide):
     # With small limits, a few rows stand for a long or a wide file.
     with (
         mock.patch("hypdsl.data.io.header._SAMPLED_ROWS", sampled),
-        mock.patch.multiple(plain_csv, _WIDE=wide, _CHUNK=17),
+        mock.patch.multiple(plain_csv, _WIDE=wide, _CHUNK=17, _IS_EXACT=plain_csv._IS_EXACT and wide == 1),
     ):
         (fast, said), (careful, expected) = (outcome(Source(path, **options), limit) for limit in (0, np.inf))
     assert said == expected

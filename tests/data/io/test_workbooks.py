@@ -193,3 +193,16 @@ def test_ods(tmp_path):
 def test_a_stray_cell_far_away_is_refused_before_memory_runs_out(book):
     with pytest.raises(HypdslError, match="as far as XFD1048576"):
         read_table(book(ROWS, change=lambda sheet: sheet.cell(1_048_576, 16_384, "x")))
+
+
+@pytest.mark.parametrize("place", [(1_048_576, 1), (3, 16_384)])
+def test_a_stray_space_far_away_changes_nothing(book, monkeypatch, place):
+    expected = read(book(ROWS, ["A2:A3"]))
+    if place[0] > 3:
+        monkeypatch.setattr(python_calamine, "load_workbook", None)  # it would hold two million cells
+    assert read(book(ROWS, ["A2:A3"], lambda sheet: sheet.cell(*place, " "))) == expected
+
+
+def test_a_sheet_just_past_the_limit_is_refused(book):
+    with pytest.raises(HypdslError, match="as far as CV1000001"):
+        read_table(book(ROWS, change=lambda sheet: sheet.cell(1_000_001, 100, "x")))
