@@ -61,10 +61,7 @@ def declaration_hint(axis: Axis) -> str:
     if len(axis) > _LISTED_LEVELS:
         levels.append("...")
     name = axis.name if axis.name.isidentifier() else f"`{axis.name}`"
-    return (
-        f"Write C({name}, levels=[{', '.join(levels)}]) for {name} in the formula, with the levels in their "
-        "order. A within factor that the formula does not name yet is joined to the other terms with *."
-    )
+    return f"Write C({name}, levels=[{', '.join(levels)}]) in the formula, with the levels in their order."
 
 
 def label_numbers(labels: Sequence[str]) -> list[float] | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from hypdsl.core.errors import DataError, Span
+from hypdsl.core.wording import listing
 from hypdsl.data.formula.tokens import Token, Tokens, bracketed, span_of, split
 
 _COVARIANCES = {"us": "unstructured", "cs": "compound", "ar1": "ar1"}  # mmrm's names, and ours
@@ -28,7 +29,7 @@ def check(tokens: Tokens) -> None:
         if texts == ["%", "in", "%"]:
             raise _membership(tokens, place)
         if texts[:2] == ["Error", "("] and token.span.end == rest[1].span.start:
-            raise _error_strata(bracketed(tokens, place + 1), token)
+            raise _error_strata(tokens, place)
         if token.value in _COVARIANCES and texts[1:2] == ["("]:
             _check_no_covariance(bracketed(tokens, place + 1), token)
         if len(rest) == 3 and token.value in _OPTIONS and rest[1].mark == "=":
@@ -49,27 +50,33 @@ def random_effect(tokens: Tokens, bar: int) -> DataError:
     if sum(token.mark == "|" and token.depth > 0 for token in tokens) > sum(t.mark == "|" for t in group):
         subjects = []
     covariance = "unstructured" if slopes else "compound"
-    return _no_random_effects(subjects, slopes, f"--covariance {covariance}", span_of(group))
+    return _no_random_effects(tokens, subjects, slopes, f"--covariance {covariance}", span_of(group))
 
 
-def _error_strata(group: Tokens, word: Token) -> DataError:
+def _error_strata(tokens: Tokens, place: int) -> DataError:
     """aov's `Error(id/time)`."""
-    names = _names(group)
-    return _no_random_effects(names[:1], names[1:], "--statistic F", word.span.through(group[-1].span))
+    group = bracketed(tokens, place + 1)
+    names, span = _names(group), tokens[place].span.through(group[-1].span)
+    return _no_random_effects(tokens, names[:1], names[1:], "--statistic F", span)
 
 
-def _no_random_effects(groups: list[str], within: list[str], option: str, span: Span) -> DataError:
+def _no_random_effects(tokens: Tokens, groups: list[str], within: list[str], option: str, span: Span) -> DataError:
     """With a single grouping factor, a model of repeated measures may serve."""
     cause = "Random effects are not available, only repeated measures on one kind of subject."
     if len(groups) != 1:
         return DataError(cause, "For nested or crossed grouping factors, use a package such as lme4.", span)
     [subject] = groups
+    terms = dict.fromkeys(_names(list(split(tokens, {"~"}))[-1][0]))
+    others = [name for name in terms if name not in (subject, *within)]
+    split_plot = (
+        f"If {listing(others, joint='or')} varies within one {subject}, as in a split plot, name it in --within "
+        "too, or the p-values will be wrong. "
+    )
     return DataError(
         cause,
         f"Remove this, and add --subject {subject} --within {','.join(within or ['TIME'])} {option} (in "
-        f"Python, arguments of the same names). Add to --within every other factor that varies within one "
-        f"{subject}, such as the subplot factor of a split plot: the p-values are wrong otherwise. "
-        f"If the rows of one {subject} are mere replicates, add only --subject {subject} --aggregate mean.",
+        f"Python, arguments of the same names). {split_plot if others else ''}If the rows of "
+        f"one {subject} are mere replicates, add only --subject {subject} --aggregate mean.",
         span,
     )
 

@@ -25,7 +25,7 @@ def caution(columns: Mapping[str, Array], row: Callable[[int], str]) -> list[str
         return []
     (name, codes), *others = found.items()
     place = int(np.isin(columns[name], codes).argmax())
-    more = [label(code) for code in codes if code != columns[name][place]]
+    more = [f"{label(code)} in {name}" for code in codes if code != columns[name][place]]
     more += [f"{listing(list(map(label, each)))} in {other}" for other, each in others]
     also = f" The same goes for {listing(more)}." if more else ""
     return [
