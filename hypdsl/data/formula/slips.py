@@ -60,7 +60,9 @@ def _error_strata(tokens: Tokens, place: int) -> DataError:
     return _no_random_effects(tokens, names[:1], names[1:], "--statistic F", span)
 
 
-def _no_random_effects(tokens: Tokens, groups: list[str], within: list[str], option: str, span: Span) -> DataError:
+def _no_random_effects(
+    tokens: Tokens, groups: list[str], within: list[str], option: str, span: Span
+) -> DataError:
     """With a single grouping factor, a model of repeated measures may serve."""
     cause = "Random effects are not available, only repeated measures on one kind of subject."
     if len(groups) != 1:
@@ -69,8 +71,8 @@ def _no_random_effects(tokens: Tokens, groups: list[str], within: list[str], opt
     terms = dict.fromkeys(_names(list(split(tokens, {"~"}))[-1][0]))
     others = [name for name in terms if name not in (subject, *within)]
     split_plot = (
-        f"If {listing(others, joint='or')} varies within one {subject}, as in a split plot, name it in --within "
-        "too, or the p-values will be wrong. "
+        f"If {listing(others, joint='or')} varies within one {subject}, as in a split plot, name it in "
+        "--within too, or the p-values will be wrong. "
     )
     return DataError(
         cause,

@@ -166,14 +166,13 @@ class Column:
             numbers = self._decoded(self.codes)
         else:
             numbers = self._parsed()
-        extremes = [float(pick.reduce(numbers, initial=np.nan)) for pick in (np.fmin, np.fmax)]
-        if np.isinf(extremes).any():
+        if np.isinf(numbers).any():
             raise self._refusal(
                 int(np.isinf(numbers).argmax()),
                 "An infinite value cannot be analysed.",
                 "Correct it, or mark it as missing to leave the row out.",
             )
-        if dtype.kind != "f" and max(map(abs, extremes)) >= EXACT:
+        if dtype.kind != "f":
             self._check_digits(numbers)
         return numbers
 

@@ -24,8 +24,8 @@ class ForeignTable(Table):
     def _find(self, name: str) -> pd.Series[Any] | None:
         return column(self._frame[name]) if name in self._frame.columns else None
 
-    def glimpse(self, name: str, rows: Array) -> pd.Series[Any]:
-        return column(self._frame[name][rows.tolist()])
+    def glimpse(self, names: Sequence[str], rows: Array) -> dict[str, list[Any]]:
+        return {name: self._frame[name][rows.tolist()].to_list() for name in names}
 
     def matching(self, pieces: Sequence[str], without: Collection[str]) -> pd.DataFrame:
         places = matches(pd.Index(self.names(), dtype=object), pieces, without)

@@ -85,8 +85,8 @@ class _Beside(Table):
     def matching(self, pieces: Sequence[str], without: Collection[str]) -> pd.DataFrame | SparseBlock:
         return self._table.matching(pieces, without)
 
-    def glimpse(self, name: str, rows: Array) -> pd.Series[Any]:
-        return self._table.glimpse(name, rows)
+    def glimpse(self, names: Sequence[str], rows: Array) -> dict[str, list[Any]]:
+        return self._table.glimpse(names, rows)
 
     def labels(self, size: int) -> pd.Index[Any]:
         return self._table.labels(size)

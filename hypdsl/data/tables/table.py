@@ -6,6 +6,7 @@ import re
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from types import MappingProxyType
 from typing import Any, TypeAlias
 
@@ -82,9 +83,14 @@ class Table(ABC):
             )
         return values
 
-    def glimpse(self, name: str, rows: Array) -> pd.Series[Any]:
-        """Some rows of a column, for which the others need not be converted."""
-        return self.column(name).iloc[rows]
+    def glimpse(self, names: Sequence[str], rows: Array) -> dict[str, list[Any]]:
+        """Some rows of those columns that can be read, for which the other rows need not be converted."""
+        columns = {}
+        for name in names:
+            with suppress(DataError):
+                if self.has(name):
+                    columns[name] = self.column(name).iloc[rows].tolist()
+        return columns
 
     def unknown(self, name: str) -> DataError:
         known = [quoted(each) for each in self.names()[:50_000]]
@@ -145,6 +151,19 @@ class FrameTable(Table):
         if self._frame.index.names.count(name) == 1:
             return pd.Series(self._frame.index.get_level_values(name))
         return None
+
+    def glimpse(self, names: Sequence[str], rows: Array) -> dict[str, list[Any]]:
+        """The columns are taken together, which is many times faster than one by one."""
+        places = np.flatnonzero(self._names.isin(names))
+        is_tall = len(self._frame) > len(self._names)  # the longer side is cut first
+        part = (
+            self._frame.take(rows).take(places, axis=1)
+            if is_tall
+            else self._frame.take(places, axis=1).take(rows)
+        )
+        values = part.to_numpy(dtype=object)
+        found = dict(zip(self._names[places], values.T.tolist(), strict=True))
+        return found | super().glimpse([name for name in names if name not in found], rows)
 
     def matching(self, pieces: Sequence[str], without: Collection[str]) -> pd.DataFrame:
         chosen = columns_at(self._frame, matches(self._names, pieces, without))

@@ -6,7 +6,10 @@ number.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from itertools import compress
+from math import isqrt
 from typing import Any
 
 import numpy as np
@@ -29,7 +32,8 @@ _BALANCED = 0.75  # the share of groups that have the commonest size, in a plann
 _SMOOTH = 0.8  # the share of the variation between means that a cubic explains, if the numbers are amounts
 _BY_CHANCE = 0.001
 _NEAR_THE_ENDS = 20  # unused columns that are looked at on each side of a wide table
-_GLIMPSE = 2_000  # rows that show whether the whole of a long column is worth reading
+_GLIMPSE = 60  # rows that show whether a column is worth reading
+_MOST_ROWS = 10_000  # that the response is judged on
 
 
 def cautions(
@@ -46,17 +50,16 @@ def numbered_groups(frame: ModelFrame, names: Iterable[str]) -> list[str]:
         if name not in frame.recipes or frame.recipes[name].source:
             continue
         values = frame.covariates[name][:, 0]
-        if len(pd.unique(values[:100])) > _FEW_VALUES and (values[:100] % 1).any():
-            continue
-        size = len(pd.unique(values))
+        head = pd.unique(values[:100])
+        size = len(pd.unique(values)) if len(head) <= _FEW_VALUES else len(head)
         if 1 < size <= min(_FEW_VALUES, len(values) // 2):
             notes.append(
                 f"{name} is a numeric covariate, though it has only {size} different values. "
                 f"If they name groups, write C({quoted(name)})."
             )
-        elif size > _FEW_VALUES and _numbers_blocks(values, frame):
+        elif not (head % 1).any() and _numbers_blocks(values[:_MOST_ROWS], frame):
             notes.append(
-                f"{name} is a numeric covariate with one slope, but its {size:,} values may number "
+                f"{name} is a numeric covariate with one slope, but its values may number "
                 f"blocks or subjects. If they do, the p-values are wrong: write C({quoted(name)})."
             )
     return notes
@@ -65,12 +68,18 @@ def numbered_groups(frame: ModelFrame, names: Iterable[str]) -> list[str]:
 def _numbers_blocks(values: Array, frame: ModelFrame) -> bool:
     """Unlike doses, blocks are not evenly spread out; unlike time, they have no smooth effect."""
     codes, distinct = pd.factorize(values)
-    if (distinct % 1).any() or np.gcd.reduce(np.diff(distinct).astype(np.int64)) > 1:
+    if (
+        len(distinct) <= _FEW_VALUES
+        or (distinct % 1).any()
+        or np.gcd.reduce(np.diff(distinct).astype(np.int64)) > 1
+    ):
         return False
     if 2 * np.count_nonzero(np.bincount(codes) > 1) < len(distinct):
         return False
     ranks = _ranks(frame)
-    cells = combinations(np.zeros_like(codes), (factor.codes for factor in frame.factors.values()))
+    cells = combinations(
+        np.zeros_like(codes), (factor.codes[:_MOST_ROWS] for factor in frame.factors.values())
+    )
     share, chance = _lack_of_fit(
         codes, distinct, ranks - (np.bincount(cells, ranks) / np.bincount(cells))[cells]
     )
@@ -94,10 +103,10 @@ def _lack_of_fit(codes: Array, distinct: Array, scores: Array) -> tuple[float, f
 
 
 def _ranks(frame: ModelFrame) -> Array:
-    """Of the first response. They keep an outlier from deciding."""
-    response = np.asarray(frame.responses[:, :1], dtype=float)[:, 0]
+    """Of the first response, in the first rows. They keep an outlier from deciding."""
+    rows = slice(_MOST_ROWS) if frame.rows is None else frame.rows[:_MOST_ROWS]
     return (
-        pd.Series(response if frame.rows is None else response[frame.rows])
+        pd.Series(np.asarray(frame.responses[:, :1])[rows, 0], dtype=float)
         .rank(na_option="bottom")
         .to_numpy()
     )
@@ -107,27 +116,51 @@ def _clusters(
     frame: ModelFrame, table: Table, rows: RowPlaces, used: Collection[str], arrangement: Arrangement | None
 ) -> list[str]:
     """A caution on the coarsest column that holds repeated ids, or clusters within a treatment."""
-    variables = {name: factor.codes for name, factor in frame.factors.items()}
+    variables = {name: factor.codes for name, factor in frame.factors.items() if len(factor.axis) > 1}
+    sizes = {name: len(frame.factors[name].axis) for name in variables}
+    columns = {
+        name: codes
+        for name, codes in variables.items()
+        if name in used and sizes[name] >= 2 * min(sizes.values())
+    }
     for name, values in frame.covariates.items():
         if len(pd.unique(values[:100, 0])) <= _FEW_VALUES:
-            variables[name] = pd.factorize(values[:, 0])[0]
-    has_subjects = bool(arrangement and arrangement.subject) or any(map(is_named_like_a_subject, used))
+            variables[name], distinct = pd.factorize(values[:, 0])
+            sizes[name] = len(distinct)
+    has_subjects = bool(arrangement and arrangement.subject) or any(
+        map(is_named_like_a_subject, [*variables, *frame.covariates])
+    )
     unused = [name for name in dict.fromkeys(table.annotations()) if name not in used]
     ids = [] if has_subjects else list(filter(is_named_like_a_subject, unused))
-    columns = {name: factor.codes for name, factor in frame.factors.items() if name in used}
-    for name in dict.fromkeys(
-        [*ids, *unused[:_NEAR_THE_ENDS], *unused[-_NEAR_THE_ENDS:]] if variables else ids
-    ):
-        if (codes := _groups_of(name, name in ids, frame, table, rows, variables)) is not None:
-            columns[name] = codes
+    others = [
+        name
+        for name in dict.fromkeys([*unused[:_NEAR_THE_ENDS], *unused[-_NEAR_THE_ENDS:]])
+        if name not in ids
+    ]
+    for name in [*ids, *_worth_reading(others, table, rows, variables)]:
+        with suppress(
+            DataError, TypeError, NotImplementedError
+        ):  # an unused column must not stop the analysis
+            if (
+                table.has(name)
+                and (codes := _groups_of(table.column(name), rows, frame, name in ids)) is not None
+            ):
+                columns[name] = codes
+
     for name in sorted(columns, key=lambda name: columns[name].max()):
         codes, size = columns[name], int(columns[name].max()) + 1
-        if size < 3 or 2 * np.count_nonzero(np.bincount(codes)[codes] > 1) < len(codes):
+        if size < 3 or 2 * np.count_nonzero(np.bincount(codes) == 1) > len(codes):
             continue
-        coarser = {key: each for key, each in variables.items() if 2 * (each.max() + 1) <= size}
-        treatments = [key for key in _constant_in(codes, coarser) if key not in frame.adjusted]
-        others = {key: variables[key] for key in (*frame.factors, *coarser) if key != name}
-        if (treatments or name in ids) and _is_finer(codes, others.values()):
+        coarser = [key for key in variables if 1 < sizes[key] <= size / 2]
+        treatments = [
+            key for key in coarser if key not in frame.adjusted and _is_constant(variables[key], codes)
+        ]
+        if not treatments and name not in ids:
+            continue
+        kept = (variables[key] for key in variables if key != name and key in (*frame.factors, *coarser))
+        if not _is_constant(
+            codes, combinations(np.zeros_like(codes), kept)
+        ):  # or else it only names the cells
             where = f", each within one level of {listing(treatments)}" if treatments else ""
             unit = "subject" if arrangement and arrangement.subject else "row"
             return [
@@ -138,67 +171,56 @@ def _clusters(
     return []
 
 
-def _groups_of(
-    name: str, is_id: bool, frame: ModelFrame, table: Table, rows: RowPlaces, variables: Mapping[str, Array]
-) -> Array | None:
-    """A code for each row, if an unused column may name groups of them. A row without a value is alone."""
-    try:
-        if not table.has(name):
-            return None
-        size = len(next(iter(variables.values()), ()))
-        if size > 10 * _GLIMPSE and not is_id:
-            some = np.append(np.arange(_GLIMPSE), np.random.default_rng(0).integers(_GLIMPSE, size, _GLIMPSE))
-            some = pd.unique(some)
-            codes = _codes(table.glimpse(name, some if isinstance(rows, slice) else rows[some]))
-            if codes.max() + 1 == len(codes) or not _constant_in(
-                codes, {k: v[some] for k, v in variables.items()}
-            ):
-                return None
-        column = table.column(name)
-        column = column if isinstance(rows, slice) else column.iloc[rows]
-        codes = _codes(column)
-    except (DataError, TypeError, NotImplementedError):  # an unused column must not stop the analysis
-        return None
-    if is_id:
-        return codes
-    if codes.max() + 1 == len(codes) or not _constant_in(codes, variables):
-        return None
-    if column.dtype.kind not in "iuf":
-        return codes
-    # Ages lie within age groups too, but are neither listed together, nor equally common, nor erratic.
-    numbers = column.to_numpy(dtype=float, na_value=np.nan)
-    if not np.isfinite(numbers).all() or (numbers % 1).any():
-        return None
-    if np.count_nonzero(np.diff(codes)) == codes.max() or _is_balanced(codes):
-        return codes
-    is_erratic = codes.max() > 4 and _lack_of_fit(codes, pd.unique(numbers), _ranks(frame))[1] < _BY_CHANCE
-    return codes if is_erratic else None
+def _worth_reading(
+    names: Sequence[str], table: Table, rows: RowPlaces, variables: Mapping[str, Array]
+) -> list[str]:
+    """The columns that, in a few of the rows, hold no fractions and lie within one of the variables."""
+    if not names or not variables:
+        return []
+    size = len(next(iter(variables.values())))
+    some = np.arange(0, size, size // _GLIMPSE + 1)
+    if is_long := size > _MOST_ROWS:  # so many rows hold some pairs from the same cluster
+        some = np.union1d(np.arange(_GLIMPSE), np.random.default_rng(0).integers(size, size=4 * isqrt(size)))
+    treatments = [codes[some].tolist() for codes in variables.values()]
+    chosen = []
+    for name, values in table.glimpse(names, some if isinstance(rows, slice) else rows[some]).items():
+        if any(isinstance(value, float) and value % 1 > 0 for value in values):
+            continue
+        with suppress(TypeError):  # a cell may hold a list
+            given = (~pd.isna(np.fromiter(values, object))).tolist()
+            distinct = len(set(compress(values, given)))
+            is_nested = any(
+                len(set(compress(zip(values, each, strict=True), given))) == distinct for each in treatments
+            )
+            if is_nested and not (is_long and distinct == sum(given)):
+                chosen.append(name)
+    return chosen
 
 
-def _codes(column: pd.Series[Any]) -> Array:
-    codes = pd.factorize(column.array)[0]
+def _groups_of(column: pd.Series[Any], rows: RowPlaces, frame: ModelFrame, is_id: bool) -> Array | None:
+    """A code for each row, if the column may name groups of them. A row without a value is alone."""
+    values = column.array[rows]
+    codes = pd.factorize(values)[0]
     missing = np.flatnonzero(codes < 0)
     codes[missing] = codes.max() + 1 + np.arange(len(missing))
-    return codes
+    if is_id or column.dtype.kind not in "iuf":
+        return codes
+    # Ages lie within age groups too, but are neither listed together, nor equally common, nor erratic.
+    if np.count_nonzero(np.diff(codes)) == codes.max() or _is_balanced(codes):
+        return codes
+    head, distinct = pd.factorize(values[:_MOST_ROWS].to_numpy(dtype=float, na_value=np.nan))
+    can_tell = not len(missing) and 4 < len(distinct) < len(head) and np.isfinite(distinct).all()
+    return codes if can_tell and _lack_of_fit(head, distinct, _ranks(frame))[1] < _BY_CHANCE else None
 
 
-def _constant_in(codes: Array, variables: Mapping[str, Array]) -> list[str]:
-    """The variables that vary, but never within a group."""
-    first = firsts(codes)[codes]
-    return [name for name, values in variables.items() if values.any() and (values == values[first]).all()]
-
-
-def _is_finer(codes: Array, variables: Iterable[Array]) -> bool:
-    """Otherwise the column only names cells of the model."""
-    cells = combinations(np.zeros_like(codes), variables)
-    return bool((codes != codes[firsts(cells)[cells]]).any())
+def _is_constant(values: Array, groups: Array) -> bool:
+    return bool((values == values[firsts(groups)[groups]]).all())
 
 
 def _fix(name: str, codes: Array, frame: ModelFrame, arrangement: Arrangement | None) -> str:
     """How to make the column the subject. Every factor that varies in it must become a within factor."""
-    first = firsts(codes)[codes]
-    crossed = [key for key, factor in frame.factors.items() if (factor.codes != factor.codes[first]).any()]
-    varying = [key for key, values in frame.covariates.items() if (values != values[first]).any()]
+    crossed = [key for key, factor in frame.factors.items() if not _is_constant(factor.codes, codes)]
+    varying = [key for key, values in frame.covariates.items() if not _is_constant(values, codes)]
     if arrangement is None:
         is_paired = any(set(term) & {*crossed, *varying} for term in frame.terms)
         paired = f", or for a comparison within each {name}, add C({quoted(name)}) after the |" * is_paired
