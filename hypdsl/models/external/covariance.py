@@ -107,14 +107,14 @@ class OutsideCovariance(Covariance):
             raise InferenceError(
                 f"A covariance from {self.clusters:,} clusters has rank {self.clusters - 1:,} at most, "
                 f"so it is singular for a joint test of {len(rows):,} equations.",
-                "Test fewer at once, or fit with a covariance that does not rest on so few clusters.",
+                "Test fewer at once, or model the clusters with a term such as (1 | group) in hypdsl.fit.",
             )
         values, _ = self._restricted(matrix)
         if len(values) and values[0] < -max(self.noise, _ROUNDING):
             raise InferenceError(
                 "The covariance gives a negative variance to one of these estimates, or to a combination.",
                 "Two-way clustering can do that, and so can a fit that is not at its optimum. "
-                "Test fewer equations at once, or fit with another covariance.",
+                "Test fewer equations at once, and check that the fit has converged.",
             )
         if len(values) < len(rows) or values[0] <= self.noise:
             raise InferenceError(

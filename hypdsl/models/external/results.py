@@ -174,7 +174,7 @@ def barred(result: Any, terms: tuple[str, ...]) -> dict[int, tuple[str, str]]:
         place: (
             f"{terms[place]} is a variance parameter, which MixedLM stores divided by its scale; "
             "and Wald's test does not hold for it.",
-            "Test the fixed effects here. For a variance, compare the likelihoods of two fits.",
+            "Test the fixed effects here. For a variance, use hypdsl.fit with a term such as (1 | group).",
         )
         for place in range(result.model.k_fe, len(terms))
     }
