@@ -16,10 +16,12 @@ import numpy as np
 
 from hypdsl.basis.covariance import Covariance
 from hypdsl.core.link import IDENTITY, Link
-from hypdsl.core.numerics import Array
+from hypdsl.core.numerics import Array, lengths, nonzero_or_one
 from hypdsl.core.parameters import Parameter
 from hypdsl.core.space import Space
+from hypdsl.design.matrix import Design
 from hypdsl.design.recentring import Recentring
+from hypdsl.design.regression import Regression
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,21 @@ class Layout:
     recentring: Recentring | None = None
     units: Array | None = None
     open_level: str = ""
+
+    @classmethod
+    def of(cls, design: Design, regression: Regression) -> Layout:
+        """For any estimate of the design's coefficients, whose θ̂ is `design.span` times them."""
+        span = design.span
+        sizes = nonzero_or_one(lengths(span / regression.length))
+        restricted = span if len(span) > design.size else None
+        return cls(
+            span @ regression.inverse,
+            sizes,
+            span @ regression.null,
+            restricted,
+            design.recentring,
+            design.units,
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,15 +16,15 @@ from hypdsl.design.matrix import Design
 class Regression:
     """X as its group means and its deviations from them, so the SVD has a row for a group, not a subject."""
 
-    by_group: Array
+    by_group: Array  # groups × columns
     sloped: Array  # the numbers of the columns that involve a regressor
     deviations: Array  # of these columns
     turn: Array  # an orthonormal basis of the deviations
     left: Array
     coordinates: Array  # X in the basis of the layout
-    inverse: Array  # the coefficients for each coordinate
-    null: Array
-    length: Array
+    inverse: Array  # the coefficients for each coordinate: X · inverse is orthonormal
+    null: Array  # X · null = 0
+    length: Array  # of each column
 
     @classmethod
     def of(cls, design: Design, groups: Groups) -> Regression:

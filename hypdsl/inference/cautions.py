@@ -49,6 +49,12 @@ def cautions(
                 f"they can miss their level in either direction, more so if the data are skewed or the "
                 f"groups differ in shape. {MEASURE_LEVEL}"
             )
+        if fit.space.adjusted and fit.space.between and (crowded := crowding(problem.model.fit)):
+            yield (
+                f"With {crowded}, each group's residuals carry errors of the other groups, so the groups "
+                "look more alike than they are. If a factor names blocks, pass it as "
+                "--subject, with the treatment as --within."
+            )
     if method in ("wild", "parametric") and (crowded := crowding(fit)):
         yield (
             f"With {crowded}, the bootstrap's p-value is too small. "

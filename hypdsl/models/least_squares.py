@@ -10,7 +10,7 @@ from hypdsl.basis.fit import Layout, Value
 from hypdsl.basis.influence import Pooled, SubjectFit, Subjects, cell_layout, columns_of
 from hypdsl.core import limits
 from hypdsl.core.errors import DataError
-from hypdsl.core.numerics import Array, lengths, magnitude, nonzero_or_one
+from hypdsl.core.numerics import Array, lengths, magnitude
 from hypdsl.core.wording import count
 from hypdsl.design.groups import Groups
 from hypdsl.design.matrix import Design
@@ -40,7 +40,7 @@ def least_squares(design: Design) -> SubjectFit:
         fine = _in_cells(means, groups, space.cells)
     else:
         regression = Regression.of(design, groups)
-        layout, inverse = _layout(design, regression), regression.inverse
+        layout, inverse = Layout.of(design, regression), regression.inverse
         subjects = Subjects(
             groups, regression.by_group @ inverse, regression.deviations, inverse[regression.sloped]
         )
@@ -63,15 +63,6 @@ def least_squares(design: Design) -> SubjectFit:
         pooled=Pooled(float(lengths(residuals[:, 0])) / df**0.5, df) if space.responses == 1 else None,
         observations=data,
         n=design.n,
-    )
-
-
-def _layout(design: Design, regression: Regression) -> Layout:
-    span = design.span
-    sizes = nonzero_or_one(lengths(span / regression.length))
-    restricted = span if len(span) > design.size else None
-    return Layout(
-        span @ regression.inverse, sizes, span @ regression.null, restricted, design.recentring, design.units
     )
 
 

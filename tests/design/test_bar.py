@@ -123,3 +123,16 @@ def test_what_cannot_be_averaged_is_refused(trial):
         fit("y ~ arm | age + I(age > 45)", trial).means("arm at age=50")
     with pytest.raises(HypdslError, match="Give x a value too"):
         fit("y ~ arm | site * I(age * x)", trial).means("arm at age=50")
+
+
+def test_a_factor_within_the_groups_holds_their_effect(trial):
+    model = fit("y ~ arm | cage", trial.assign(cage=trial.arm + trial.site))
+    with pytest.raises(HypdslError, match=r"write \(1 \| cage\) instead"):
+        model.test("no effect of arm")
+
+
+def test_small_blocks_make_the_groups_variances_look_alike(trial):
+    pairs = trial[:40].assign(arm=["a", "b"] * 20, pair=np.arange(40) // 2, y=trial.y[:40] * ([1, 9] * 20))
+    result = fit("y ~ arm | C(pair)", pairs).test("V1 = V2", method="asymptotic")
+    assert result.pvalue == pytest.approx(1)
+    assert any("look more alike" in note for note in result.notes)

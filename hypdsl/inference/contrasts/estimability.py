@@ -12,6 +12,7 @@ from hypdsl.core.numerics import Array, lengths, magnitude, nonzero_or_one, with
 from hypdsl.core.space import cell_name
 from hypdsl.core.wording import listing
 from hypdsl.inference.contrasts.contrast import Contrast, KroneckerContrast, from_centred, padded
+from hypdsl.language.naming.cells import is_adjusted_factor
 
 _TOLERANCE = 1e-8
 
@@ -73,7 +74,7 @@ def cause(rows: Array, fit: Fit) -> str:
     free = lengths(layout.nonestimable) > _TOLERANCE * layout.sizes
     starts = np.array(space.slope_starts) * space.row_length(fit.parameter) // len(fit.scales)
     runs = zip(space.slopes, starts, starts[1:], strict=False)
-    slopes = [slope.name for slope, start, stop in runs if free[start:stop].any()]
+    slopes = [slope for slope, start, stop in runs if free[start:stop].any()]
     sizes = fit.cell_sizes
     # A fit with one column has a row of θ for each response of each cell.
     axes = space.between if fit.mean_rows == space.cells else (*space.between, *space.inner)
@@ -83,8 +84,14 @@ def cause(rows: Array, fit: Fit) -> str:
         names = [f"({cell_name(axes, cell)})" for cell in empty[:4]]
         more = f" and {len(empty) - 4:,} more" if len(empty) > 4 else ""
         return f"there are no observations in the cell{'s' * (len(empty) > 1)} {', '.join(names)}{more}"
-    if slopes and fit.parameter == "mu":
+    if blocks := [name for slope in slopes for name in slope.covariates if is_adjusted_factor(name, space)]:
         return (
-            f"{listing(slopes)} cannot be told apart from the other terms (collinear, or constant in a group)"
+            f"{blocks[0]} cannot be told apart from the other terms, as some of its levels lack a group. "
+            f"If each level lies within one group, as a cage does, write (1 | {blocks[0]}) instead"
+        )
+    if slopes and fit.parameter == "mu":
+        names = [slope.name for slope in slopes]
+        return (
+            f"{listing(names)} cannot be told apart from the other terms (collinear, or constant in a group)"
         )
     return "the factors are confounded with each other"
