@@ -11,20 +11,10 @@ import numpy as np
 from hypdsl.core.errors import DataError, OptionError
 from hypdsl.core.numerics import Array
 from hypdsl.core.wording import count, listing
-from hypdsl.data.io.cells import (
-    NO_WORD,
-    Body,
-    Cell,
-    Cells,
-    Record,
-    Row,
-    below_gaps,
-    extent,
-    filled,
-    has_values,
-)
+from hypdsl.data.io.cells import Body, Cell, Cells, Record, Row, below_gaps, extent, filled, has_values
 from hypdsl.data.io.header import Header
 from hypdsl.data.io.source import Source, setting
+from hypdsl.data.labels import label
 
 
 @dataclass
@@ -42,11 +32,10 @@ class OddRows:
             above = [record.texts() for record in self.skipped if record.line < first_line]
             is_table = sum(has_values(row) and filled(row) > 1 for row in above) > 2
             what = "what may be another table" if is_table else "titles, units, summaries or remarks"
+            names = f" If the column names are among them, {setting('header')}." if above else ""
             notes.append(
                 f"Skipped {what} in the file: line {_shown(self.skipped)}. To say yourself which lines to "
-                f"leave out, {setting('skip')}."
-                + f" If the column names are among them, {setting('header')}."
-                * bool(above)
+                f"leave out, {setting('skip')}.{names}"
             )
         if table := self.second_table:
             notes.append(
@@ -69,7 +58,8 @@ def _shown(records: list[Record]) -> str:
 def _skipping(lines: Collection[int]) -> str:
     """The option, ready to copy."""
     ordered = np.array(sorted(lines))
-    python, flag = [], []
+    python: list[str] = []
+    flag: list[str] = []
     for run in np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1):
         python += [f"*range({run[0]}, {run[-1] + 1})"] if len(run) > 3 else map(str, run)
         flag += [f"{run[0]}-{run[-1]}"] if len(run) > 3 else map(str, run)
@@ -86,21 +76,17 @@ def body_of(
             f"skip names line {last}, but the file ends with line {records[-1].line}.",
             "Count the lines from 1, with empty lines too.",
         )
-    odd = OddRows(
-        header.skipped + [row for row in records if row.line in source.skipped and not row.is_empty]
-    )
-    rows = [row for row in records if row.line >= header.first_line and not row.is_empty]
-    rows = [row for row in rows if row.line not in source.skipped]
-    guessed = _remarks(rows) if len(header.names) > 1 else []
+    filled_rows = [row for row in records if not row.is_empty]
+    odd = OddRows(header.skipped + [row for row in filled_rows if row.line in source.skipped])
+    rows = [row for row in filled_rows if row.line >= header.first_line and row.line not in source.skipped]
+    remarks = _remarks(rows) if len(header.names) > 1 else []
     headings = _repeated_headers(rows, header.written)
-    if start := min(
-        [record.line for record in headings] + _other_headers(rows[: len(rows) - len(guessed)]), default=0
-    ):
-        odd.second_table = range(start, rows[-1].line + 1)
-    if source.skip is None and len(guessed + headings) < len(rows):
-        odd.skipped += guessed + headings
-        lines = {record.line for record in guessed + headings}
-        rows = [record for record in rows if record.line not in lines]
+    if starts := headings[:1] + _other_headers(rows[: len(rows) - len(remarks)], header.written):
+        odd.second_table = range(min(row.line for row in starts), rows[-1].line + 1)
+    guessed = {row.line: row for row in remarks + headings}
+    if source.skip is None and 0 < len(guessed) < len(rows):
+        odd.skipped += guessed.values()
+        rows = [row for row in rows if row.line not in guessed]
     squared = _squared(rows, len(header.names), separator, odd, notes)
     cells = (list(map(itemgetter(place), squared)) for place in range(len(header.names)))
     columns = list(map(Cells.of if separator else stored, cells))
@@ -136,13 +122,9 @@ def _remarks(rows: list[Record]) -> list[Record]:
         end -= 1
     for place in range(end, len(rows)):
         column, text = next((column, cell) for column, cell in enumerate(rows[place].texts()) if cell)
-        above = {
-            cell for row in rows[:end] for cell in row.cells[column : column + 1] if isinstance(cell, str)
-        }
-        is_prose = ": " in text or text.count(" ") > min((cell.count(" ") for cell in above), default=0)
-        is_apart = (
-            text.startswith("#") or NO_WORD.fullmatch(text) or rows[place].line > rows[place - 1].line + 1
-        )
+        above = {label(cell) for row in rows[:end] for cell in row.cells[column : column + 1]}
+        is_prose = ": " in text or text.count(" ") > max((cell.count(" ") for cell in above), default=0)
+        is_apart = text[0] in "#([-=:`" or rows[place].line > rows[place - 1].line + 1
         if (is_prose or is_apart) and text not in above:
             return rows[place:]
     return []
@@ -155,20 +137,22 @@ def _repeated_headers(rows: list[Record], header: Row) -> list[Record]:
         return []
     column, word = words[0]
     copies = {p for p, row in enumerate(rows) if word in row.cells and row.texts() == header}
-    if not copies or any(
-        word in row.cells[column : column + 1] for p, row in enumerate(rows) if p not in copies
-    ):
+    others = (row for place, row in enumerate(rows) if place not in copies)
+    if not copies or any(word in row.cells[column : column + 1] for row in others):
         return []
     titles = {p - 1 for p in copies if p and filled(header) > 1 and may_be_remark(rows[p - 1].texts())}
     return [rows[place] for place in sorted(copies | titles)]
 
 
-def _other_headers(rows: list[Record]) -> list[int]:
-    """The lines below a gap that hold only words, among rows with numbers."""
-    places = np.flatnonzero(below_gaps([row.line for row in rows])[:-1]).tolist()
-    return [
-        rows[p].line for p in places if has_values(rows[p - 1].texts()) and not has_values(rows[p].texts())
-    ]
+def _other_headers(rows: list[Record], header: Row) -> list[Record]:
+    """Rows below a gap that begin as the header does, or hold only words where others have numbers."""
+    found = []
+    for place in np.flatnonzero(below_gaps([row.line for row in rows])[:-1]):
+        row, above = rows[place].texts(), rows[place - 1].texts()
+        is_named_alike = row == header or (row[0] and row[:1] == header[:1] and not has_values(row[:1]))
+        if is_named_alike or (has_values(above) and not has_values(row)):
+            found.append(rows[place])
+    return found
 
 
 def _squared(

@@ -18,7 +18,6 @@ Row = tuple[str, ...]
 UNCOMPUTED = "=(formula)"  # stands for a formula whose value the workbook does not store
 CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 VALUE = re.compile(rf"[<>]?[+−-]?[.,]?[0-9][0-9.,'\s]*(?:[eE][+-]?[0-9]+)?|{re.escape(UNCOMPUTED)}")
-NO_WORD = re.compile(r"|[-:`=]+|\(.*\)|\[.*\]")
 
 
 class SpellingLost(Exception):

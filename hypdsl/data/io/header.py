@@ -10,10 +10,11 @@ from itertools import pairwise, zip_longest
 
 from hypdsl.core.errors import DataError, OptionError
 from hypdsl.core.wording import listing
-from hypdsl.data.io.cells import NO_WORD, VALUE, Record, Row, below_gaps, extent, filled, has_values, stems
+from hypdsl.data.io.cells import VALUE, Record, Row, below_gaps, extent, filled, has_values, stems
 from hypdsl.data.io.source import Source, setting
 from hypdsl.data.labels import NUMBER
 
+_NO_WORD = re.compile(r"[-:`=]+|\(.*\)|\[.*\]")
 _UNIT = re.compile(
     r"[kmµμnc]?(?:g|l|m|s|mol)|h|min|days|years|mmHg|bpm|.*[%°/].*|\(.*\)|\[.*\]", re.IGNORECASE
 )
@@ -129,7 +130,7 @@ def _place_of_names(rows: list[Row], head: list[Record], separator: str | None) 
     start = full[0] if full else 0
     for rank, following in enumerate(full[1:-1], 2):
         upper, row, below = rows[start], rows[following], [rows[place] for place in full[rank:]]
-        is_title = _is_comment(upper, width) or gaps[start + 1 : following + 1].any()
+        is_title = _is_comment(upper, width) or bool(gaps[start + 1 : following + 1].any())
         if has_values(row):
             is_title = is_title or has_values(upper) or not all(upper[margin + 1 : width])
             is_header = is_title and all(row[margin:width]) and _names_with_numbers(row, below)
@@ -238,8 +239,8 @@ def _legends(header: Row, data: list[Row]) -> int:
         return 0
     units = [cell for cell, column in words if any(map(VALUE.fullmatch, column))]
     labels = [(cell, column) for cell, column in words if cell not in (*units, *header)]
-    if all(NO_WORD.fullmatch(cell) for cell, _ in labels):
-        return int(bool(units) or all(NO_WORD.fullmatch(cell) for cell, _ in words))
+    if all(_NO_WORD.fullmatch(cell) for cell, _ in labels):
+        return int(bool(units) or all(_NO_WORD.fullmatch(cell) for cell, _ in words))
     are_units = units and all(map(_UNIT.fullmatch, units)) and not _is_like(row, data[1:])
     return int(bool(are_units) or labels[0][0].casefold().strip(":s") in ("unit", "einheit"))
 

@@ -60,7 +60,7 @@ def _check_size(last: Place, name: str) -> None:
     if (last[0] + 1) * (last[1] + 1) > _MOST_CELLS:
         raise DataError(
             f"The sheet {clean(name)} reaches as far as {address(last)}: too large to read.",
-            "Clear the stray cells far from the table, or copy the table to a new sheet.",
+            "Clear the stray cells far from the table, or copy the table to a new workbook.",
         )
 
 

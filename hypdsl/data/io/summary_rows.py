@@ -7,7 +7,7 @@ summary only if a label or a gap sets it apart, and its numbers are a statistic 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from math import prod
 from typing import NamedTuple
 
@@ -57,7 +57,7 @@ class _Suspects(NamedTuple):
 
     rows: list[int]
     statistics: tuple[str, ...] = ()  # that the label allows, if it names one
-    stands_out: bool = False  # no subject would have this label
+    stands_out: bool = False  # the label is among ids, or the rows are alone below a gap
     is_group: bool = False
 
 
@@ -76,23 +76,10 @@ def summary_rows(body: Body, typed: Sequence[Array]) -> tuple[set[int], set[int]
     odd = {row for each in labelled if not each.is_group for row in each.rows}
     blocks = np.split(np.arange(len(body.lines)), np.flatnonzero(table.gaps))
     short = (rows.tolist() for rows in blocks[1:] if len(rows) <= _MOST_ROWS_BELOW_GAP)
-    set_off = [_Suspects(rows) for rows in short if all(r in odd or not table.has_label(r) for r in rows)]
+    short = (rows for rows in short if all(row in odd or not table.has_label(row) for row in rows))
+    set_off = [_Suspects(rows, stands_out=True) for rows in short]
     matches = table.matches(labelled + set_off, named)
-    matching = [each for each in labelled + set_off if matches.keys() >= set(each.rows) and not each.is_group]
-
-    summaries: set[int] = set()
-    for each in matching:
-        is_mean_or_total = each.statistics in (_MEAN, _TOTAL)
-        if (
-            prod(matches[row].chance for row in each.rows) <= _BEYOND_CHANCE
-            or (is_mean_or_total and all(matches[row].is_clear for row in each.rows))
-            or (is_mean_or_total and any(row + 1 in matches and row + 1 in named for row in each.rows))
-            or (named.keys() >= set(each.rows) and (each.stands_out or each in set_off))
-        ):
-            summaries.update(each.rows)
-    companions = {row for each in matching for row in each.rows}
-    while beside := {row for row in companions - summaries if {row - 1, row + 1} & summaries}:
-        summaries |= beside
+    summaries = _certain(labelled + set_off, matches, named)
 
     doubtful = {row for rows in blocks[-20:] for row in table.unmarked_footer(rows)}
     for each in labelled + set_off:
@@ -111,6 +98,25 @@ def summary_rows(body: Body, typed: Sequence[Array]) -> tuple[set[int], set[int]
     while below := {row + 1 for row in doubtful | summaries if row + 1 in odd} - doubtful:
         doubtful |= below
     return summaries, doubtful - summaries
+
+
+def _certain(suspects: list[_Suspects], matches: dict[int, _Match], named: Container[int]) -> set[int]:
+    """Of the rows whose numbers match, those for which chance is no explanation."""
+    matching = [each for each in suspects if matches.keys() >= set(each.rows) and not each.is_group]
+    summaries: set[int] = set()
+    for rows, statistics, stands_out, _ in matching:
+        is_clear = all(matches[row].is_clear for row in rows)
+        is_above_another = any(row + 1 in matches and row + 1 in named for row in rows)
+        if (
+            (statistics in (_MEAN, _TOTAL) and (is_clear or is_above_another))
+            or (stands_out and all(row in named for row in rows))
+            or prod(matches[row].chance for row in rows) <= _BEYOND_CHANCE
+        ):
+            summaries.update(rows)
+    companions = {row for each in matching for row in each.rows}
+    while beside := {row for row in companions - summaries if {row - 1, row + 1} & summaries}:
+        summaries |= beside
+    return summaries
 
 
 def _statistics_named(text: str) -> tuple[str, ...]:

@@ -71,6 +71,7 @@ def test_statistics_and_units_are_skipped(saved, content):
         (BARE + "10.88,14.66\n", "line 7"),
         (BARE + "\n\ncontrol,drug\n120,81\n131,77\n118,90\n", "second table seems to begin in line 9"),
         (BARE + "\nExperiment 2\nbefore,after\n120,81\n131,77\n", "second table seems to begin in line 8"),
+        (IDS + "\nid,0,7\n" + "1,120,81\n" * 9, "second table seems to begin in line 8"),
         (BARE + "\na,b,c\n120,81,1\n131,77,2\n", "second table"),
     ],
 )
@@ -121,3 +122,38 @@ def test_a_magic_takes_an_empty_skip_and_no_header(saved):
     assert sizes == [4, 5]
     with pytest.raises(HypdslError, match="not a list of lines"):
         arguments.of_magic("anova", line + " --skip 9-8")
+
+
+@pytest.mark.parametrize(
+    ("content", "words", "mended", "options", "columns"),
+    [
+        (
+            "g,y\nr1,5,\nr2,6,\n",
+            "separator at the start of the header",
+            ",g,y\nr1,5,\nr2,6,\n",
+            {},
+            "column1 g y",
+        ),
+        ("g,y\na,1,5\nb,2,5\n", "quotation marks", 'g,y\na,"1,5"\nb,"2,5"\n', {}, "g y"),
+        ("g x y\na 1 2\nb 3\nc 4 5\n", "write NA", "g x y\na 1 2\nb NA 3\nc 4 5\n", {}, "g x y"),
+        ("Trial,spring\nx,y\n1,2\n3,4\n", "names are among them, set header=", None, {"header": 2}, "x y"),
+        (
+            "id,y,\n,0,7\n1,4,5\n2,6,7\n",
+            "together with skip",
+            None,
+            {"header": 1, "skip": []},
+            "id y column3",
+        ),
+        ("id,y,z\n,0,7\n1,4,5\n2,6,7\n", "part of the header, set skip=", None, {"skip": [2]}, "id y z"),
+        ("a,1\n", "set it to 0", None, {"header": 0}, "column1 column2"),
+    ],
+)
+def test_other_advice_leads_to_the_table(saved, content, words, mended, options, columns):
+    try:
+        said = notes_of(read_table(saved(content)))
+    except HypdslError as error:
+        said = str(error)
+    assert words in said
+    frame = read_table(saved(mended or content), **options)
+    assert list(frame.columns) == columns.split()
+    assert words not in notes_of(frame)
