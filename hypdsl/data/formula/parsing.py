@@ -40,7 +40,6 @@ class Formula:
     responses: tuple[Variable | Pattern | Dot, ...]
     terms: Terms
     nuisance: Terms
-    bar: Span | None
 
     @property
     def variables(self) -> list[Variable]:
@@ -57,7 +56,7 @@ def quoted(name: str) -> str:
 
 def split_lsd(formula: str) -> tuple[str, str, str]:
     """The texts of the responses, the tested terms and the nuisance terms, which may be empty."""
-    left, right, nuisance, _ = _sides(formula)
+    left, right, nuisance = _sides(formula)
     return span_of(left).text, span_of(right).text, span_of(nuisance).text if nuisance else ""
 
 
@@ -75,15 +74,13 @@ def _parse_once(formula: str) -> Formula:
 
 
 def _parse(formula: str, values: Own) -> Formula:
-    left, right, nuisance, bar = _sides(formula)
+    left, right, nuisance = _sides(formula)
     responses = tuple(_response(part, after or left[-1], values) for part, after in split(left, {"+"}))
     others = expand(nuisance, values) if nuisance else Terms()
-    return Formula(
-        formula, span_of(left), responses, expand(right, values), others, bar.span if bar else None
-    )
+    return Formula(formula, span_of(left), responses, expand(right, values), others)
 
 
-def _sides(formula: str) -> tuple[Tokens, Tokens, Tokens, Token | None]:
+def _sides(formula: str) -> tuple[Tokens, Tokens, Tokens]:
     tokens = tokenize(formula)
     slips.check(tokens)
     (left, tilde), *rest = split(tokens, {"~"})
@@ -98,7 +95,7 @@ def _sides(formula: str) -> tuple[Tokens, Tokens, Tokens, Token | None]:
         raise DataError(f"There is nothing {'after' if left else 'before'} the ~.", _SHAPE, tilde.span)
     (tested, bar), *rest = split(right, {"|"})
     if bar is None:
-        return left, tested, (), None
+        return left, tested, ()
     nuisance, second = rest[0]
     if second or not tested or not nuisance:
         raise DataError(
@@ -106,7 +103,7 @@ def _sides(formula: str) -> tuple[Tokens, Tokens, Tokens, Token | None]:
             "Put all that is adjusted for after one bar, as in y ~ treatment | age + batch.",
             (second or bar).span,
         )
-    return left, tested, nuisance, bar
+    return left, tested, nuisance
 
 
 def _response(tokens: Tokens, beside: Token, values: Own) -> Variable | Pattern | Dot:

@@ -204,11 +204,11 @@ class Reader:
         """A value of the user's, or NO_VALUE. A column of that name wins."""
         if self.table.has(name):
             return NO_VALUE
-        value = self.table.constant(name)
+        value: Any = self.table.constant(name)
         value = look_up(name, self.table.values) if value is None else value
         if isinstance(value, np.generic):
             return value.item()
-        if mappings.is_vector(value) or getattr(value, "ndim", 0):
+        if mappings.is_vector(value) or getattr(value, "ndim", 0) > 0:
             if self.size in (0, len(value)):
                 return NO_VALUE
             return value.to_numpy() if isinstance(value, pd.Series) else value
@@ -274,7 +274,7 @@ class Reader:
                 self.recipes[variable.name] = Recipe(
                     variable.name, numeric, variable.source, variable.columns, given, variable.functions
                 )
-                return values
+                return np.asarray(values)
             column = Column(
                 variable.name, pd.Series(values), lambda row: self.table.row(places[row]), self.notes
             )

@@ -154,15 +154,12 @@ class FrameTable(Table):
 
     def glimpse(self, names: Sequence[str], rows: Array) -> dict[str, list[Any]]:
         """The columns are taken together, which is many times faster than one by one."""
-        places = np.flatnonzero(self._names.isin(names))
-        is_tall = len(self._frame) > len(self._names)  # the longer side is cut first
-        part = (
-            self._frame.take(rows).take(places, axis=1)
-            if is_tall
-            else self._frame.take(places, axis=1).take(rows)
-        )
-        values = part.to_numpy(dtype=object)
-        found = dict(zip(self._names[places], values.T.tolist(), strict=True))
+        frame, labels = self._frame, self._searched
+        if len(labels) > _FEW:
+            places = np.flatnonzero(self._names.isin(names))
+            frame, labels = frame.take(places, axis=1), labels[places]
+        values = frame.take(rows).to_numpy(dtype=object).T
+        found = {name: column.tolist() for name, column in zip(labels, values, strict=True) if name in names}
         return found | super().glimpse([name for name in names if name not in found], rows)
 
     def matching(self, pieces: Sequence[str], without: Collection[str]) -> pd.DataFrame:

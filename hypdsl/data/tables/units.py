@@ -184,7 +184,9 @@ def _worth_reading(
     treatments = [codes[some].tolist() for codes in variables.values()]
     chosen = []
     for name, values in table.glimpse(names, some if isinstance(rows, slice) else rows[some]).items():
-        if any(isinstance(value, float) and value % 1 > 0 for value in values):
+        if isinstance(values[0], float) and any(
+            value % 1 > 0 for value in values if isinstance(value, float)
+        ):
             continue
         with suppress(TypeError):  # a cell may hold a list
             given = (~pd.isna(np.fromiter(values, object))).tolist()
@@ -200,7 +202,7 @@ def _worth_reading(
 def _groups_of(column: pd.Series[Any], rows: RowPlaces, frame: ModelFrame, is_id: bool) -> Array | None:
     """A code for each row, if the column may name groups of them. A row without a value is alone."""
     values = column.array[rows]
-    codes = pd.factorize(values)[0]
+    codes: Array = pd.factorize(values)[0]
     missing = np.flatnonzero(codes < 0)
     codes[missing] = codes.max() + 1 + np.arange(len(missing))
     if is_id or column.dtype.kind not in "iuf":
