@@ -1,18 +1,22 @@
-"""One hypothesis put to a stack of data sets on one design, without fitting any of them.
+"""One hypothesis put to a stack of data sets on one design.
 
 The hypothesis is reduced once, on a data set whose estimates are the true ones. Every other data set differs
 from the truth only by its errors E, and least squares is linear in them. So its reduced estimate is the true
 one plus influenceᵀ E, and its residuals are those of E. The statistics take these with one more first axis.
+
+Relative effects are not linear in the data, so each data set is ranked. Its `pseudo_errors` then serve as E.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
 
+from hypdsl.basis.fit import Fit
+from hypdsl.basis.influence import has_influence
 from hypdsl.core.errors import InferenceError
 from hypdsl.core.numerics import Array, nonzero_or_one
 from hypdsl.inference.contrasts.influence import InfluenceTerms, reduced_sizes
@@ -26,6 +30,19 @@ _FAR = 3  # times α: an approximate p-value above this is that of a test that d
 
 def needs_fits() -> InferenceError:
     return InferenceError("This hypothesis cannot be tested on a stack.", "Fit each data set by itself.")
+
+
+def pseudo_errors(fits: Sequence[Fit], exemplary: Fit) -> Array:
+    """For fits of relative effects: errors whose residuals are the scores, and that move θ to each estimate.
+
+    That θ is one row, and is estimated like the sum of the groups' means.
+    """
+    errors = []
+    for fit in fits:
+        assert has_influence(fit)
+        change = fit.value.fine - exemplary.value.fine
+        errors.append(fit.residuals(slice(None)) + change / len(fit.groups.sizes))
+    return np.array(errors)
 
 
 @dataclass(frozen=True, eq=False)

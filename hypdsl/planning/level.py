@@ -57,7 +57,7 @@ def run_level(
         notes += refusal_note(float(refused.mean()), f"{test.names[0]} ({test.names[1]})")
     matrix = next((test.matrix for test in tests if test.names[0] == "ats"), default.matrix)
     if {matrix, default.matrix} != {"canonical"}:
-        notes.append(f"The ATS has the {matrix} matrix here. The default test has the {default.matrix} one.")
+        notes.append(f"The ATS uses the {matrix} matrix here, and the default test the {default.matrix} one.")
     return LevelRecord(
         model=model.name,
         hypothesis=hypothesis.text,

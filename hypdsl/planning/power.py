@@ -316,11 +316,11 @@ def _cautions(model: Basis, study: Study, rows: Sequence[PowerRow], observed: bo
     if len(true) == len(rows):
         notes.append("The null hypothesis is true in the model, so this is the chance of a false rejection.")
     elif true:
-        notes.append(f"True in the model, and so left out of the least power: {listing(true, 4)}.")
+        notes.append(f"The least power leaves out the nulls that are true in the model: {listing(true, 4)}.")
     if model.fit.has_data and observed:
         notes.append(
             "Power at the observed effect and sizes only restates the p-value. It cannot say why a test did "
-            "not reject: read the confidence interval. To plan a new study, give --n or --target."
+            "not reject: read the confidence interval. To plan a new study, give --n or --target (n, target)."
         )
     elif model.fit.has_data:
         notes.append("The pilot's estimates are taken as true. They are uncertain, and so is this power.")

@@ -26,7 +26,7 @@ from hypdsl.inference.registry import PROCEDURES, Procedure, applicable
 from hypdsl.inference.resampling.engine import scheduled, with_progress
 from hypdsl.inference.run import outcome_of, pvalues_of
 from hypdsl.inference.settings import REPLICATES, Sampling, whole_number
-from hypdsl.inference.stack import Stack
+from hypdsl.inference.stack import Stack, pseudo_errors
 from hypdsl.inference.statistics import repeated_f
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 from hypdsl.records.result import ResultRecord
@@ -142,8 +142,9 @@ class PlannedTest:
 
     @cached_property
     def takes_stacks(self) -> bool:
-        """Whether its data sets need not be fitted. It is tried on the exemplary one."""
-        if not self.population.least_squares or self.hypothesis.parameter != "mu":
+        """Whether a stack of data sets can be tested at once. It is tried on the exemplary one."""
+        parameter = self.hypothesis.parameter
+        if not (parameter == "p" or (parameter == "mu" and self.population.least_squares)):
             return False
         errors = self.problem.fit.residuals(slice(None))[None]
         return _on_stack(Stack(self.problem, errors, self.alpha), self.procedure, Sampling(1, 0)) is not None
@@ -158,19 +159,29 @@ def _on_stack(stack: Stack, procedure: Procedure, sampling: Sampling) -> Array |
 def pvalues(population: Population, tests: Sequence[PlannedTest], data: Array, sampling: Sampling) -> Array:
     """Data sets × tests; NaN where a data set was refused. They are fitted only if they must be."""
     table = np.full((len(data), len(tests)), np.nan)
-    stacks: dict[object, Stack] = {}
+    errors, models = None, population.fit_each(data)
     if truth := population.least_squares:
         errors = data - truth.means
-        for place, test in enumerate(tests):
+    elif any(test.takes_stacks for test in tests):
+        models = iter(fitted := list(models))
+        if all(fitted):
+            errors = pseudo_errors([model.fit for model in fitted if model], population.exemplary.fit)
+    stacks: dict[object, Stack] = {}
+    singly = []
+    for place, test in enumerate(tests):
+        found = None
+        if errors is not None and test.takes_stacks:
             stack = stacks.setdefault(_key(test), Stack(test.problem, errors, test.alpha))
-            if test.takes_stacks and (found := _on_stack(stack, test.procedure, sampling)) is not None:
-                table[:, place] = found
-    left = np.flatnonzero(np.isnan(table).any(1)).tolist()
-    for row, model in zip(left, population.fit_each(data[left]) if left else (), strict=True):
+            found = _on_stack(stack, test.procedure, sampling)
+        if found is None:
+            singly.append(place)
+        else:
+            table[:, place] = found
+    for row, model in enumerate(models if singly else ()):
         problems: dict[object, TestProblem[Any]] = {}
-        for place in np.flatnonzero(np.isnan(table[row])).tolist():
-            if model is not None:
-                table[row, place] = _pvalue(model, tests[place], problems, for_data_set(sampling, row))
+        if model is not None:
+            own = for_data_set(sampling, row)
+            table[row, singly] = [_pvalue(model, tests[place], problems, own) for place in singly]
     return table
 
 

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 
@@ -129,7 +130,7 @@ class Study:
         if self.n_resamples and not simulation.rejects(np.array(1 / (self.n_resamples + 1))):
             raise OptionError(
                 f"With {self.n_resamples:,} replicates no p-value is as small as α = {simulation.alpha:g}.",
-                "Raise --resamples, or use a method without replicates, such as box.",
+                f"Raise --resamples (n_resamples) to at least {ceil(1 / simulation.alpha):,}.",
             )
         tally = _Tally(
             self.population,

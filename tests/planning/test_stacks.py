@@ -101,3 +101,30 @@ def test_the_largest_welch_t_is_exact_near_alpha():
     stacked = pvalues(population, [PlannedTest.of(population, result, singly[0])], stack, SAMPLING)[:, 0]
     assert stacked[0] == pytest.approx(singly[0], rel=1e-3)
     assert stacked == pytest.approx(singly, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("times", "text"),
+    [
+        (1, "equal(p)"),
+        (1, "p1 <= p3"),
+        (1, "|p1 - p2| >= 0.4"),
+        (3, "no interaction g:time"),
+        (3, "no effect of g"),
+    ],
+)
+def test_ranks_with_ties(times, text):
+    rng = np.random.default_rng(0)
+    data = {"Y": rng.integers(5, size=(12, times)).squeeze(), "g": np.repeat(list("abc"), [3, 4, 5])}
+    model = hypdsl.fit("Y ~ g", data, within="time" if times > 1 else None, ranks=True)
+    population = population_of(fitted_model(model))
+    stack, hypothesis = population.draw(rng, 4), read_one(text, population.exemplary.space, None)
+    for statistic, method in [*ATS, WALD[0], WILD_WTS, *LARGEST[: "|" not in text]]:
+        settings = Settings.of(statistic=statistic, method=method, n_resamples=4096)
+        test = PlannedTest.of(population, run_test(population.exemplary, hypothesis, settings).result, 0.5)
+        singly = [run_test(population.fit(each), hypothesis, settings).result.pvalue for each in stack]
+        assert test.takes_stacks
+        assert pvalues(population, [test], stack, SAMPLING)[:, 0] == pytest.approx(singly), (
+            statistic,
+            method,
+        )

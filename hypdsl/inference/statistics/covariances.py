@@ -44,8 +44,9 @@ def by_resample(problem: SubjectProblem, sampling: Sampling) -> Outcome:
     plain, null = problem.once(ats.prepare), problem.once(covariance_null)
     if not null.attainable:
         raise InferenceError(
-            f"{UNATTAINABLE}, so resample cannot make data for which it is true.",
-            "Check the values in the hypothesis, or use --method parametric.",
+            f"{UNATTAINABLE}, so no data can be resampled under it.",
+            "Check that its values do not contradict each other. If the matrix may be singular, "
+            "use --method parametric.",
         )
     work = max(len(null.columns), len(null.residuals)) * null.residuals.shape[1]
     limits.WORKING_ENTRIES.check(work, "The table of subjects by covariances")
@@ -59,7 +60,9 @@ def by_resample(problem: SubjectProblem, sampling: Sampling) -> Outcome:
     drawn = resample(scheme, plain.observed.signed, problem.side, sampling)
     if problem.side * plain.observed.sign > 0:
         drawn = _at_least_half_of(drawn, resample(scheme, plain.observed.signed, 0, sampling))
-    outcome = plain.versions(plain.observed.among(drawn, instead="--method parametric, which is rough there"))
+    outcome = plain.versions(
+        plain.observed.among(drawn, instead="--method parametric, whose small p-values are only approximate")
+    )
     sizes = np.abs(drawn.replicates) / scale
     if (degenerate := np.mean(sizes > _DEGENERATE)) > _NOTED_FLOOR:
         outcome = outcome.plus(

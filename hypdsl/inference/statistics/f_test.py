@@ -107,7 +107,7 @@ def _unequal_variances(fit: SubjectFit) -> list[str]:
     return [
         f"The groups differ both in size ({sizes[kept].min():,.0f} to {sizes.max():,.0f}) "
         f"and in standard deviation ({sds.min():.3g} to {sds.max():.3g}). "
-        f"The F test assumes equal variances; --statistic ats does not. {MEASURE_LEVEL}"
+        f"The F test assumes equal variances; --statistic ats and --method welch do not. {MEASURE_LEVEL}"
     ]
 
 

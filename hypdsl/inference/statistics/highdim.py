@@ -43,7 +43,7 @@ def prepare(problem: SubjectProblem) -> tuple[float, float]:
     if len(too_small):
         raise InferenceError(
             f"There are too few subjects in {problem.fit.group_name(too_small[0])}: highdim needs {least}.",
-            "Use the statistic ats.",
+            "Use --statistic ats.",
         )
     value, df = _statistic(form)
     return float(value), float(df)
@@ -54,7 +54,7 @@ def _statistic(form: InfluenceTerms) -> tuple[Array, Array]:
     excess, second, third = _one_group(form) if len(form.runs) == 1 else _several_groups(form)
     if (second <= 0).any():
         raise InferenceError(
-            "The variance of highdim's statistic is estimated as zero.", "Use the statistic ats."
+            "The variance of highdim's statistic is estimated as zero.", "Use --statistic ats."
         )
     skew = (third / second**1.5) ** 2
     return excess / np.sqrt(2 * second), np.maximum(1.0, 1 / np.maximum(skew, 1 / _NORMAL))

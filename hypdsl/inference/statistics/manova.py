@@ -38,7 +38,7 @@ def _effect(problem: SubjectProblem) -> tuple[Array, int]:
         if parts is None:
             raise InferenceError(
                 "MANOVA needs a hypothesis that makes the same comparisons of groups for each response.",
-                "Use the statistic ats or wts, or test the statements on separate lines.",
+                "Use --statistic wts, or test the statements on separate lines.",
             )
         shift, turn = parts
     df = round(fit.subjects.df.sum())

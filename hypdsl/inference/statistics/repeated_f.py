@@ -96,7 +96,7 @@ def prepare(problem: SubjectProblem) -> _Analysis:
             raise InferenceError(
                 "The classical F needs a hypothesis that compares the groups alike for each contrast of the "
                 "repeated measures.",
-                "Use the statistic ats, or test the statements on separate lines.",
+                "Use --statistic ats, or test the statements on separate lines.",
             )
         shift, turn = parts
     unit = float(nonzero_or_one(reduced_sizes(reduced.inner, fit.scales).max()))
@@ -202,13 +202,13 @@ def _notes(method: str, analysis: _Analysis, term: RepeatedTerm) -> list[str]:
         why = (
             f"it needs as many residual degrees of freedom as contrasts, here {analysis.contrasts:,}"
             if analysis.df < analysis.contrasts
-            else "some of the contrasts follow from others"
+            else "the contrasts of the data are linearly dependent"
         )
         notes.append(f"Mauchly's test cannot be made: {why}.")
     if method == "exact" and analysis.with_level:
         notes.append(
-            "This hypothesis concerns the subjects' level as well as their changes, so the uncorrected F "
-            "takes the measurements of a subject as uncorrelated. Use --method greenhouse-geisser."
+            "This hypothesis concerns the subjects' averages as well as their changes, so the uncorrected F "
+            "assumes that a subject's measurements are uncorrelated. Use --method greenhouse-geisser."
         )
     elif method == "exact" and term.mauchly_pvalue < _USUAL_LEVEL:
         notes.append(

@@ -35,14 +35,21 @@ from hypdsl.inference.settings import Sampling
 from hypdsl.inference.stack import Stack, needs_fits
 
 _MANY_RESPONSES = 10
-_NO_FLOOR = "--statistic ats --method box"
 
 
 def singular(name: str, why: str) -> InferenceError:
     return InferenceError(
         f"The covariance matrix that {name} must invert is singular: {why}.",
-        "Use the statistic ats, which inverts nothing, or %lsd (lsd_test) for very many responses.",
+        "Use --statistic ats, with --matrix standardized if the responses have different units. "
+        "For very many responses there is also %lsd (lsd_test).",
     )
+
+
+def _ats_options(problem: SubjectProblem, method: str) -> str:
+    """WTS and MATS ignore the responses' units, so an ATS that is advised in their place must too."""
+    fit = problem.fit
+    has_units = fit.has_data and fit.parameter in ("mu", "V") and fit.space.response is not None
+    return f"--statistic ats --method {method}" + " --matrix standardized" * has_units
 
 
 def whitened(rows: Array, values: Array, name: str) -> Array:
@@ -58,7 +65,7 @@ def whitened(rows: Array, values: Array, name: str) -> Array:
 def check_freedom(name: str, rows: int, df: float) -> None:
     if rows > df + 1e-6:
         raise singular(
-            name, f"it has {count(rows, 'row')}, and the data {df:,.0f} residual degrees of freedom"
+            name, f"it has {count(rows, 'row')}, but there are only {df:,.0f} residual degrees of freedom"
         )
 
 
@@ -74,15 +81,15 @@ def wts_by_asymptotic(problem: SubjectProblem, sampling: Sampling) -> Outcome:
     outcome = observed.against(partial(chi2_tail, df=form.width), (form.width,))
     if form.df.min() < 20 + 5 * form.width:
         return outcome.plus(
-            "In samples this small the χ² approximation gives too small a p-value: resample instead. "
-            + MEASURE_LEVEL
+            "In samples this small, the χ² approximation gives p-values that are too small. "
+            f"Use the parametric bootstrap (--method parametric). {MEASURE_LEVEL}"
         )
     return outcome
 
 
 def wts_by_wild(problem: SubjectProblem, sampling: Sampling) -> Outcome:
     observed, form = problem.once(prepare_wts), problem.influence("invariant")
-    return observed.resampled(wild.wts(form), sampling, (form.width,), _NO_FLOOR)
+    return observed.resampled(wild.wts(form), sampling, (form.width,), _ats_options(problem, "box"))
 
 
 def wts_asymptotic_on_stack(stack: Stack, sampling: Sampling) -> Array:
@@ -104,7 +111,7 @@ def wts_wild_on_stack(stack: Stack, sampling: Sampling) -> Array:
 
 def wts_by_parametric(problem: SubjectProblem, sampling: Sampling) -> Outcome:
     observed, form = problem.once(prepare_wts), problem.influence("invariant")
-    return observed.resampled(parametric.wts(form), sampling, (form.width,), _NO_FLOOR)
+    return observed.resampled(parametric.wts(form), sampling, (form.width,), _ats_options(problem, "box"))
 
 
 def wts_parametric_on_stack(stack: Stack, sampling: Sampling) -> Array:
@@ -121,7 +128,7 @@ def wts_by_permutation(problem: SubjectProblem, sampling: Sampling) -> Outcome:
     observed, form = problem.once(prepare_wts), problem.influence("invariant")
     assert problem.fit.observations is not None
     return observed.resampled(
-        _permuted(problem, problem.fit.observations), sampling, (form.width,), _NO_FLOOR
+        _permuted(problem, problem.fit.observations), sampling, (form.width,), _ats_options(problem, "box")
     )
 
 
@@ -161,11 +168,11 @@ def prepare_mats(problem: SubjectProblem) -> tuple[Observed, Mats]:
 def mats_by_wild(problem: SubjectProblem, sampling: Sampling) -> Outcome:
     observed, mats = problem.once(prepare_mats)
     form = problem.influence("entrywise")
-    outcome = observed.resampled(wild.mats(form, mats), sampling, instead=_NO_FLOOR)
+    outcome = observed.resampled(wild.mats(form, mats), sampling, instead=_ats_options(problem, "box"))
     if form.shift.shape[1] >= _MANY_RESPONSES and form.df.min() < form.shift.shape[1]:
         return outcome.plus(
             "With this many responses in groups this small, skewed data make the wild bootstrap of mats "
-            f"reject far too often. Use --statistic ats, or --method parametric. {MEASURE_LEVEL}"
+            f"reject far too often. Use --method parametric. {MEASURE_LEVEL}"
         )
     return outcome
 
@@ -173,5 +180,5 @@ def mats_by_wild(problem: SubjectProblem, sampling: Sampling) -> Outcome:
 def mats_by_parametric(problem: SubjectProblem, sampling: Sampling) -> Outcome:
     observed, mats = problem.once(prepare_mats)
     return observed.resampled(
-        parametric.mats(problem.influence("entrywise"), mats), sampling, instead=_NO_FLOOR
+        parametric.mats(problem.influence("entrywise"), mats), sampling, instead=_ats_options(problem, "box")
     )

@@ -63,6 +63,6 @@ def by_welch(problem: SubjectProblem, sampling: Sampling) -> Outcome:
     if df[0] > 3 and problem.influence("invariant").df.min() < df[0] / 2:
         return outcome.plus(
             "With groups this small for so many comparisons, Welch's test can reject too often. "
-            f"--statistic ats --method box is safer. {MEASURE_LEVEL}"
+            f"--statistic ats --method box is more conservative. {MEASURE_LEVEL}"
         )
     return outcome
