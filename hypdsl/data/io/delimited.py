@@ -50,7 +50,7 @@ class Text:
         else:
             numbered = islice(enumerate(self.lines(), 1), (source.header or 1) - 1, None)
             lines = (line for number, line in numbered if number not in source.skipped)
-            self.separator = _separator(_sample(lines))
+            self.separator = _separator(_sample(lines), source)
 
     def lines(self) -> Iterator[str]:
         stream = io.TextIOWrapper(io.BytesIO(self.content), "utf-8")
@@ -120,7 +120,7 @@ def _records(lines: Iterable[str], separator: str, strict: bool = False) -> Iter
         ) from None
 
 
-def _separator(lines: list[str]) -> str:
+def _separator(lines: list[str], source: Source) -> str:
     """The one that gives most lines the same number of cells, with no other separator left inside them."""
 
     def score(separator: str) -> float:
@@ -136,7 +136,8 @@ def _separator(lines: list[str]) -> str:
         )
 
     scores = {separator: score(separator) for separator in _SEPARATORS}
-    if all(re.fullmatch(r"[+-]?[0-9.]+,[0-9]+|[^,]*", line.strip()) for line in lines):
+    may_be_mark = source.decimal == "," or (source.decimal is None and source.header != 0)
+    if may_be_mark and all(re.fullmatch(r"[+-]?[0-9.]+,[0-9]+|[^,]*", line.strip()) for line in lines):
         del scores[","]  # not even the header has a comma, except inside numbers
     best = max(scores, key=scores.__getitem__)
     # In a single column, a few cells may hold a space.

@@ -135,7 +135,8 @@ def _place_of_names(rows: list[Row], head: list[Record], separator: str | None) 
             is_title = is_title or has_values(upper) or not all(upper[margin + 1 : width])
             is_header = is_title and all(row[margin:width]) and _names_with_numbers(row, below)
         elif is_title:
-            is_header = not any(cell in column for cell, column in _words(row, below))
+            words = _words(row, below)
+            is_header = not any(w in c for w, c in words) and any(_is_unlike(w, c) for w, c in words)
         else:
             is_header = len(below) > 3 and has_values(below[0]) and not _legends(upper, [row, *below])
             is_header = is_header and all(row) and not _is_like(row, below)

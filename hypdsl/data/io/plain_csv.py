@@ -167,11 +167,11 @@ class _Parser:
         if is_whole.any() and (self._has_codes or (self.mark == "," and block.dtype.kind == "f")):
             is_plain &= ~is_whole
         # A few different numbers with decimals may be codes such as 1.1 and 1.10.
-        most = min(MOST_CODES, block.shape[1] // 2) + 1
         may_be_codes = block.dtype.kind == "f" and self.text.content.find(self.mark.encode(), self.start) > 0
         for row, place in enumerate(places[:CODE_COLUMNS] if may_be_codes else ()):
-            if place < CODE_COLUMNS and len(pd.unique(block[row, :2000])) <= most:
-                is_plain[row] &= len(pd.unique(block[row])) > most
+            if place < CODE_COLUMNS and len(pd.unique(block[row, :2000])) <= MOST_CODES + 1:
+                is_few = len(pd.unique(block[row])) <= self.rows // 2 + 1
+                is_plain[row] &= not is_few and np.isclose(block[row] % 1, 0.1).sum() < 2
         return np.asarray(is_plain)
 
     def _parse(self, **options: Any) -> pd.DataFrame:

@@ -71,7 +71,10 @@ class _Match(NamedTuple):
 def summary_rows(body: Body, typed: Sequence[Array]) -> tuple[set[int], set[int]]:
     """The rows that are summaries, and those that may be. `typed` has each column's values."""
     table = _Table(body, typed)
-    labelled = [each for column in table.labels for each in _labelled(column)]
+    if not table.numbers:
+        return set(), set()
+    numbering = Cells(np.isnan(table.ids).astype(np.int8), ["0", ""])
+    labelled = [each for column in [*table.labels, numbering] for each in _labelled(column)]
     named = {row: each.statistics for each in labelled if each.statistics for row in each.rows}
     odd = {row for each in labelled if not each.is_group for row in each.rows}
     blocks = np.split(np.arange(len(body.lines)), np.flatnonzero(table.gaps))
@@ -164,8 +167,8 @@ class _Table:
                 if all(_LEADING_NUMBER.match(label(column.distinct[code])) for code in column.codes[:2]):
                     self.numbers.append(np.array(list(map(_number, column.distinct)))[column.codes])
         # The first column may number the subjects. A summary then has no number there.
-        if typed[0].dtype.kind in "if" and (np.isnan(typed[0]).any() or (np.diff(typed[0]) == 1).all()):
-            self.labels.append(Cells(np.isnan(typed[0]).astype(int), ["0", ""]))
+        self.ids = typed[0] if typed[0].dtype.kind in "if" else np.full(len(body.lines), np.nan)
+        self.is_numbered = bool((np.diff(self.ids[~np.isnan(self.ids)]) == 1).all())
         self.gaps = below_gaps(body.lines)
         self.is_data = np.ones(len(body.lines), dtype=bool)
 
@@ -173,7 +176,8 @@ class _Table:
         """Whether the row has a group or an id that is like that of the first row or of a neighbour."""
         near = [each for each in (row, 0, row - 1, row + 1) if each < len(self.gaps)]
         labels = [stems([column.distinct[code] for code in column.codes[near]]) for column in self.labels]
-        return any(own and own in others for own, *others in labels)
+        has_number = self.is_numbered and not np.isnan(self.ids[row])
+        return has_number or any(own and own in others for own, *others in labels)
 
     def matches(self, suspects: list[_Suspects], named: dict[int, tuple[str, ...]]) -> dict[int, _Match]:
         """From the top, since a subtotal ends the block of the next. A label is given up when it fails."""
@@ -181,7 +185,7 @@ class _Table:
         failed, missed = set(), -1
         claims: set[tuple[object, ...]] = set()
         marks = sorted((row, place) for place, each in enumerate(suspects) for row in each.rows)
-        for row, place in marks if self.numbers else ():
+        for row, place in marks:
             if place in failed or row in found or row == missed:
                 continue
             statistics = named.get(row) or (_MEAN[:2] if self.is_data[row - 1] else (*_MEAN, *_SPREADS))

@@ -38,7 +38,7 @@ _TO_PYTHON = {mark: str.maketrans(f"{mark}−", ".-", OTHER_MARK[mark] + _GAPS) 
 _PADDED_WITH_ZERO = re.compile(r"^0[0-9]", re.MULTILINE)
 _HUNDREDS = re.compile(r"^[+−-]?[1-9][0-9]{2}$", re.MULTILINE)
 _WORD = re.compile(r"(?!.*inf).*[a-df-z:/]", re.IGNORECASE)
-_EXPONENT_CODE = re.compile(r"[0-9]+[eE][0-9]{1,3}")
+_EXPONENT_CODE = re.compile(r"^[0-9]+[eE][0-9]{1,3}$", re.MULTILINE)
 _NOT_WHOLE = re.compile(r"[eEiI]")
 
 
@@ -65,7 +65,7 @@ def typed(body: Body, source: Source, notes: list[str]) -> tuple[list[Array], di
         cells = column.distinct if marks is None else _without_marks(column.distinct, source)
         spelled = "" if marks is None else "\n".join(cell for cell in cells if isinstance(cell, str))
         mark = None if marks is None else _decided(marks, cells, proven, body.separator, source.decimal)
-        twins = _twins(cells, len(column.codes), mark) if mark and place < CODE_COLUMNS else []
+        twins = _twins(cells, spelled, len(column.codes), mark) if mark and place < CODE_COLUMNS else []
         if twins and not source.decimal and _are_codes(twins, spelled):
             remarks[f"Kept {listing(twins)} apart as codes, not as one number,", "decimal"].append(name)
             mark = marks = None
@@ -80,6 +80,15 @@ def typed(body: Body, source: Source, notes: list[str]) -> tuple[list[Array], di
             continue
         numbers = _numbers(cells, mark)
         columns.append(without_codes(numbers, codes).take(column.codes))
+        if (
+            not twins
+            and "E" in spelled
+            and not source.decimal
+            and not _EXPONENT_CODE.sub("", spelled).strip()
+        ):
+            remarks[f"Read cells such as {spelled.split()[0]} as powers of ten, not as codes,", ""].append(
+                name
+            )
         if twins:
             remarks[f"Read {listing(twins)} as one number, not as two codes,", ""].append(name)
         if marks == ".," and mark == "." and not proven and not source.decimal and _may_be_thousands(spelled):
@@ -153,15 +162,15 @@ def _may_be_thousands(text: str) -> bool:
     return bool(re.search(r"^[1-9][0-9]?$", text, re.MULTILINE) and re.search(r"\.[0-9]{2}0", text))
 
 
-def _twins(cells: Sequence[Cell], rows: int, mark: str) -> list[str]:
-    """Two spellings of one number: 1E2 and 10E1, or 1.1 and 1.10 among values that recur."""
-    if all(isinstance(cell, str) and (not cell or _EXPONENT_CODE.fullmatch(cell)) for cell in cells):
-        ordered = sorted(filter(None, map(str, cells)), key=float)
-        return next(([a, b] for a, b in pairwise(ordered) if float(a) == float(b)), [])
-    if len(cells) > min(MOST_CODES, rows // 2) + cells.count(""):
+def _twins(cells: Sequence[Cell], text: str, rows: int, mark: str) -> list[str]:
+    """Two spellings of one number: 1E2 and 10E1, 1.1 and 1.10, or 0.5 and 0.50 among values that recur."""
+    if mark not in text and (codes := sorted(_EXPONENT_CODE.findall(text), key=float)):
+        return next(([a, b] for a, b in pairwise(codes) if float(a) == float(b) and a != b), [])
+    if len(cells) > MOST_CODES + cells.count(""):
         return []
-    texts = {cell for cell in cells if isinstance(cell, str)}
-    return next(([text, f"{text}0"] for text in sorted(texts) if mark in text and f"{text}0" in texts), [])
+    texts = set(text.split("\n"))
+    twins = next(([cell, f"{cell}0"] for cell in sorted(texts) if mark in cell and f"{cell}0" in texts), [])
+    return twins if twins and (len(cells) <= rows // 2 + cells.count("") or _are_codes(twins, text)) else []
 
 
 def _are_codes(twins: list[str], text: str) -> bool:

@@ -84,6 +84,8 @@ def test_other_code_pages(saved, encoding, words):
     ("content", "expected"),
     [
         ("y\n1,5\n2,25\n", {"y": [1.5, 2.25]}),
+        ("id,y\n1.1,1\n1.2,2\n1.10,3\n", {"id": ["1.1", "1.2", "1.10"], "y": [1, 2, 3]}),
+        ("name,city\n\nAnn,Rome\nBen,Oslo\n", {"name": ["Ann", "Ben"], "city": ["Rome", "Oslo"]}),
         ("body weight\n1\n2\n", {"body weight": [1, 2]}),
         ("g y\na 1,5\nb 2,5\n", {"g": ["a", "b"], "y": [1.5, 2.5]}),
         ("g,y\na;b,1\nc;d,2\n", {"g": ["a;b", "c;d"], "y": [1, 2]}),
@@ -243,6 +245,7 @@ def test_value_labels_are_levels_and_declared_codes_are_missing(tmp_path):
     [
         ("1.1 1.2 1.10", ["1.1", "1.2", "1.10"], "Kept 1.1 and 1.10 apart"),
         ("1E2 1E3 10E1", ["1E2", "1E3", "10E1"], "Kept 1E2 and 10E1 apart"),
+        ("1E2 1E3 2E5", [100, 1000, 200000], "1E2 as powers of ten"),
         ("0.5 1 0.50", [0.5, 1, 0.5], "Read 0.5 and 0.50 as one number"),
         ("1.234 87 2.000", [1.234, 87, 2], "may separate thousands"),
     ],

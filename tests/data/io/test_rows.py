@@ -157,3 +157,13 @@ def test_other_advice_leads_to_the_table(saved, content, words, mended, options,
     frame = read_table(saved(mended or content), **options)
     assert list(frame.columns) == columns.split()
     assert words not in notes_of(frame)
+
+
+def test_without_names_a_comma_between_whole_numbers_is_the_separator(saved):
+    assert read_table(saved("1,2\n3,4\n"), header=0).to_numpy().tolist() == [[1, 2], [3, 4]]
+    assert read_table(saved("1,2\n3,4\n"), header=0, decimal=",").to_numpy().tolist() == [[1.2], [3.4]]
+
+
+def test_means_below_groups_of_different_sizes(saved):
+    frame = read_table(saved("a,b\n1.2,3.4\n2.2,4.1\n3.1,5.9\n,6.3\n\n2.1667,4.925\n"), stack=True)
+    assert frame["value"].tolist() == [1.2, 2.2, 3.1, 3.4, 4.1, 5.9, 6.3]
