@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -18,9 +18,10 @@ _MOST_DOSES = 5
 _GLIMPSE = 200
 
 
-def caution(columns: Mapping[str, Array], row: Callable[[int], str]) -> list[str]:
-    """One note for all of these columns. `row` names a row by its place."""
-    found = {name: codes for name, values in columns.items() if (codes := _suspects(values))}
+def caution(values: Array, names: Sequence[str], row: Callable[[int], str]) -> list[str]:
+    """One note for all the columns of `values`. `row` names a row by its place."""
+    columns = {names[place]: values[:, place] for place in _with_a_wide_gap(values)}
+    found = {name: codes for name, column in columns.items() if (codes := _suspects(column))}
     if not found:
         return []
     (name, codes), *others = found.items()
@@ -34,14 +35,20 @@ def caution(columns: Mapping[str, Array], row: Callable[[int], str]) -> list[str
     ]
 
 
+def _with_a_wide_gap(values: Array) -> list[int]:
+    """The few columns that are worth sorting: they end in a whole number, and some rows leave a gap."""
+    extremes = np.array([np.fmin.reduce(values), np.fmax.reduce(values)], dtype=float)
+    with np.errstate(all="ignore"):
+        width = extremes[1] - extremes[0]
+        places = np.flatnonzero((extremes % 1 == 0).any(0) & (width > 2) & np.isfinite(width))
+    if not len(places):
+        return []
+    some = np.sort(np.vstack([values[:_GLIMPSE, places], extremes[:, places]]), axis=0)
+    return list(places[np.fmax.reduce(np.diff(some, axis=0)) >= width[places] / 4].tolist())
+
+
 def _suspects(values: Array) -> list[float]:
     """The few whole numbers at either end that a wide gap parts from the rest."""
-    low, high = (float(pick.reduce(values, initial=values[0])) for pick in (np.fmin, np.fmax))
-    if not (low.is_integer() or high.is_integer()) or not 2 < high - low < np.inf:
-        return []
-    some = np.sort(np.append(values[:_GLIMPSE], [low, high]))
-    if np.nanmax(np.diff(some)) < (high - low) / 4:
-        return []
     distinct, sizes = np.unique(values[~np.isnan(values)].astype(float), return_counts=True)
     if sizes.min() > 1 and sizes.max() <= 1.5 * sizes.min():  # planned values, such as doses
         return []

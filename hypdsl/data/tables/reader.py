@@ -134,7 +134,7 @@ class Reader:
         else:
             self._check_whole_numbers(values, names, frame)
         if len(names) <= _MOST_ITEMS and 0 < values.size <= _BLOCK:
-            self.notes += missing_codes.caution(dict(zip(names, values.T, strict=True)), self.table.row)
+            self.notes += missing_codes.caution(values, names, self.table.row)
         return values
 
     def _check_whole_numbers(self, values: Array, names: Sequence[str], frame: pd.DataFrame) -> None:
@@ -289,7 +289,7 @@ class Reader:
     def _record(self, name: str, values: Values) -> None:
         self._add_gaps(values.codes < 0 if isinstance(values, Levels) else np.isnan(values), [name])
         if not isinstance(values, Levels) and self.size:
-            self.notes += missing_codes.caution({name: values}, self.table.row)
+            self.notes += missing_codes.caution(values[:, None], [name], self.table.row)
 
     def _add_gaps(self, gaps: Array, names: Sequence[str]) -> None:
         if gaps.any():
