@@ -36,7 +36,8 @@ def ats(form: InfluenceTerms) -> Scheme:
     total = squares(terms) @ form.hc2_factor**2
     terms = _by_subject(terms)
     if form.basis is None:
-        return Scheme(signs, partial(_ats_in_groups, terms, form.runs, form.df, total), terms[0].size)
+        work = terms[0].size * (1 if terms.ndim == 2 else 8)  # a stack is faster in pieces that fit the cache
+        return Scheme(signs, partial(_ats_in_groups, terms, form.runs, form.df, total), work)
     # With C the subjects' weights and P the hat matrix, the denominator is tr(EᵀS(I − P)C(I − P)SE).
     weights = squares(form.mixed) * form.hc2_factor**2
     values, turn = np.linalg.eigh(form.basis.T @ (weights[:, None] * form.basis))
@@ -63,11 +64,12 @@ def _products(first: Array, second: Array) -> Array:
 
 
 def _ats_in_groups(terms: Array, runs: list[slice], df: Array, total: Array, signs: Array) -> Array:
-    t, spread = np.zeros((len(signs), *terms.shape[1:])), total
-    for run, group_df in zip(runs, df, strict=True):
+    t = _signed_sums(signs[:, runs[0]], terms[runs[0]])
+    spread = total - _products(t, t) / df[0]
+    for run, group_df in zip(runs[1:], df[1:], strict=True):
         part = _signed_sums(signs[:, run], terms[run])
         t += part
-        spread = spread - _products(part, part) / group_df
+        spread -= _products(part, part) / group_df
     return _ratio(t, spread, total)
 
 
