@@ -120,6 +120,7 @@ class FrameTable(Table):
         if names.inferred_type != "string" or names.hasnans:
             names = pd.Index(list(map(label, names.tolist())), dtype=object)
         self._names = names
+        self._has_plain_names = names is frame.columns and len(names) <= _FEW and names.is_unique
         self._searched = np.asarray(names, dtype=object) if len(names) <= _FEW else names
         self._places: dict[str, Array] = {}
         codes = frame.attrs.get("codes")
@@ -146,6 +147,8 @@ class FrameTable(Table):
             raise DataError(
                 f"The data have {len(places)} columns called {quoted(name)}.", "Give each a name of its own."
             )
+        if len(places) and self._has_plain_names:  # several times faster than by position
+            return self._frame[name]
         if len(places):
             return self._frame.iloc[:, places[0]]  # type: ignore[index,misc,unused-ignore]
         if self._frame.index.names.count(name) == 1:
