@@ -3,7 +3,8 @@
 Usage: python -m benchmarks.dropouts [DATA_SETS]
 
 Two arms have the same means. The SD grows by half from the first visit to the last, and visits k apart have
-the correlation 0.4 + 0.6 · 0.6ᵏ, so only the unstructured covariance is right. Whoever leaves stays away.
+the correlation 0.4 + 0.6 · 0.6ᵏ, so only the unstructured and the heterogeneous Toeplitz covariance are
+right. Whoever leaves stays away.
 """
 
 import sys
@@ -24,7 +25,14 @@ from benchmarks.measuring import show
 DATA_SETS = 1000
 LEAVING = 0.3  # the share of subjects who are gone by the last visit
 AT_RANDOM, AFTER_LOW_VALUES = "at random", "after low values, in one arm"
-COVARIANCES = ("unstructured", "compound", "ar1")
+COVARIANCES = (
+    "unstructured",
+    "heterogeneous-toeplitz",
+    "heterogeneous-ar1",
+    "heterogeneous-compound",
+    "compound",
+    "ar1",
+)
 # A title, the covariance, and the options of the test.
 ANALYSES = (
     ("Complete subjects", None, {"method": "box"}),
@@ -32,6 +40,9 @@ ANALYSES = (
     ("Unstructured, Satterthwaite", "unstructured", {"method": "satterthwaite"}),
     ("Compound", "compound", {}),
     ("AR(1)", "ar1", {}),
+    ("Heterogeneous compound", "heterogeneous-compound", {}),
+    ("Heterogeneous AR(1)", "heterogeneous-ar1", {}),
+    ("Heterogeneous Toeplitz", "heterogeneous-toeplitz", {}),
 )
 CAUSES = {"singular": "singular", "converge": "no convergence", "Kenward": "no Kenward–Roger test"}
 

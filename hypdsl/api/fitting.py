@@ -48,7 +48,9 @@ def fit(
         form, as in ``y_left_2``.
     aggregate : {"mean", "median"}, optional
         How several rows of a subject in one cell, such as trials, become one value.
-    covariance : {"unstructured", "compound", "ar1"}, optional
+    covariance : str, optional
+        "unstructured", "compound", "ar1", "heterogeneous-compound", "heterogeneous-ar1" or
+        "heterogeneous-toeplitz".
         Fit this covariance of the visits by REML. Incomplete subjects are then kept, terms may vary within a
         subject, and a formula that names the within factor is taken as written.
     ranks : bool

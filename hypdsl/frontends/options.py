@@ -130,7 +130,14 @@ FIT = _table(
         "S",
         "of the visits, by REML: keeps incomplete subjects",
         unquoted,
-        words=("unstructured", "compound", "ar1"),
+        words=(
+            "unstructured",
+            "compound",
+            "ar1",
+            "heterogeneous-compound",
+            "heterogeneous-ar1",
+            "heterogeneous-toeplitz",
+        ),
     ),
     Option("ranks", "", "test relative effects, which need only the order of the values"),
 )

@@ -87,8 +87,9 @@ class HypdslMagics(Magics):
           --subject C --within C,C   repeated measures in long form
           --aggregate A              the mean or median of several trials in a cell
           --ranks                    relative effects p in place of means, for ordinal or skewed data
-          --covariance S             unstructured, compound, ar1: REML, which keeps incomplete subjects;
-                                     its methods are kenward-roger and satterthwaite
+          --covariance S             unstructured, compound, ar1, or heterogeneous-compound, -ar1 or
+                                     -toeplitz: REML, which keeps subjects who miss visits; its methods
+                                     are kenward-roger and satterthwaite
           --statistic S              F, ats, wts, mats, highdim, max-t, wilks, pillai, hotelling, roy
           --method M                 exact, welch, permutation, wild, parametric, resample, asymptotic, box,
                                      box-chi2, greenhouse-geisser, huynh-feldt, kenward-roger, satterthwaite

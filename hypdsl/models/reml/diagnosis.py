@@ -15,13 +15,8 @@ from hypdsl.core.space import Axis, cell_name
 from hypdsl.core.wording import count, listing
 from hypdsl.data.frame import Observations
 from hypdsl.models.reml.maximum import Failure
-from hypdsl.models.reml.structures import Structure
+from hypdsl.models.reml.structures import KINDS, Structure
 
-_SIMPLER = {
-    "unstructured": "Use a simpler covariance: compound or ar1.",
-    "ar1": "Use the covariance compound, or fewer terms.",
-    "compound": "Leave out a term, or add subjects.",
-}
 _ROUNDING = 1e-12  # a residual SD this much smaller than the values is rounding error
 _WIDEST_RATIO = 1e8  # of two visits' SDs; the estimates of the smaller would drown in the larger's rounding
 _UNEQUAL_SDS = 1.3  # at 1.5, a test of the last visit already rejects twice as often as it should
@@ -41,7 +36,7 @@ def check_attendance(axes: Sequence[Axis], seen: Array, covariance: str) -> None
             "No subject has more than one value, so nothing shows how the visits are correlated.",
             "Check the column of ids. If the rows are independent, leave out subject, within and covariance.",
         )
-    if covariance != "unstructured":
+    if KINDS[covariance].has_one_variance:
         return
     together = seen.T.astype(float) @ seen
     if len(empty := np.flatnonzero(np.diag(together) == 0)):
@@ -49,17 +44,19 @@ def check_attendance(axes: Sequence[Axis], seen: Array, covariance: str) -> None
             f"No subject has a value for {_names(axes, empty)}, so its variance cannot be estimated.",
             "Leave that visit out, or use the covariance compound.",
         )
+    if covariance != "unstructured":
+        return
     if len(apart := np.argwhere(together == 0)):
         raise DataError(
             f"{_names(axes, apart[0])} are never seen together in a subject, so their covariance "
             "cannot be estimated.",
-            _SIMPLER[covariance],
+            KINDS[covariance].simpler,
         )
     if len(seen) < seen.shape[1]:
         raise DataError(
             f"An unstructured covariance of {seen.shape[1]:,} visits needs more subjects than visits, "
             f"and there are {len(seen):,}.",
-            _SIMPLER[covariance],
+            KINDS[covariance].simpler,
         )
 
 
@@ -107,14 +104,14 @@ class Spread:
                 "The response does not vary beyond what the model explains, so there is no covariance.",
                 "Check the data, and that no term repeats the response.",
             )
-        if covariance != "unstructured":
+        if KINDS[covariance].has_one_variance:
             shares = self.sds / self.sds.max()
             return np.full(len(shares), self.sds.max() * np.sqrt(self.df @ shares**2 / self.df.sum()))
         if len(exact := np.flatnonzero(self.df == 0)):
             raise DataError(
                 f"{_names(self.axes, exact[:1])} has only {count(self.sizes[exact[0]], 'value')}, which the "
                 "model fits exactly, so its variance cannot be estimated.",
-                f"{_SIMPLER[covariance]} Or leave that visit out.",
+                f"{KINDS[covariance].simpler} Or leave that visit out.",
             )
         if len(flat := np.flatnonzero(self.constant | (self.sds == 0))):
             raise DataError(
@@ -131,7 +128,7 @@ class Spread:
     def doubts(self, covariance: str) -> list[str]:
         """A note if one variance is assumed, and two visits differ too much to be chance."""
         measured = np.flatnonzero(self.df >= 2)
-        if covariance == "unstructured" or len(measured) < 2:
+        if not KINDS[covariance].has_one_variance or len(measured) < 2:
             return []
         sds = np.where(self.constant, 0.0, self.sds)
         low, high = measured[sds[measured].argmin()], measured[sds[measured].argmax()]
@@ -140,7 +137,11 @@ class Spread:
         chance = special.fdtr(self.df[low], self.df[high], (sds[low] / sds[high]) ** 2)
         if chance * len(measured) * (len(measured) - 1) > _BY_CHANCE:
             return []
-        fix = "Use unstructured, if the subjects suffice." if sds[low] else "Leave the constant visit out."
+        fix = (
+            f"Use heterogeneous-{covariance} or unstructured."
+            if sds[low]
+            else "Leave the constant visit out."
+        )
         return [
             f"{self._range(low, high)}, but {covariance} assumes one for all visits. So some standard errors "
             f"are too small and others too large. {fix}"
@@ -158,7 +159,7 @@ def refusal(
     failure: Failure, last: Structure, axes: Sequence[Axis], seen: Array, covariance: str
 ) -> DataError:
     """Why the search found no maximum. `last` is where it ended."""
-    fix = _SIMPLER[covariance]
+    fix = KINDS[covariance].simpler
     if failure == "unidentified":
         return DataError(
             f"The {covariance} covariance cannot be estimated: once the means are fitted, too few subjects "
@@ -175,7 +176,7 @@ def refusal(
     singular = f"The search for the {covariance} covariance does not converge, as it tends to a singular one"
     weights = np.abs(np.linalg.svd(last.root)[0][:, -1])
     involved = np.flatnonzero(weights > _INVOLVED * weights.max())
-    if covariance != "unstructured":
+    if KINDS[covariance].has_one_variance:
         return DataError(
             f"{singular}: a subject's other values leave nothing of a visit to chance.",
             "Check that the response changes within subjects, and that it is not a share of a fixed total.",

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from hypdsl.core.numerics import Array
+from hypdsl.core.numerics import CANCELLATION, Array
 from hypdsl.models.reml.likelihood import Likelihood, Patterns
 from hypdsl.models.reml.structures import Structure
 
@@ -66,7 +66,8 @@ def _halved(point: Likelihood, step: Array, checked: bool) -> Likelihood | None:
 
 
 def _is_informative(information: Array) -> bool:
-    return bool(np.linalg.eigvalsh(information)[0] > _NO_INFORMATION)
+    values = np.linalg.eigvalsh(information)
+    return bool(values[0] > max(_NO_INFORMATION, CANCELLATION * values[-1]))
 
 
 def _flatness(point: Likelihood) -> float:

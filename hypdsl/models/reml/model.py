@@ -31,12 +31,11 @@ from hypdsl.models.reml.fit import RemlFit, Visits
 from hypdsl.models.reml.likelihood import Likelihood, Patterns, triangular_root
 from hypdsl.models.reml.maximum import maximize
 from hypdsl.models.reml.population import of_visits
-
-COVARIANCES = {"unstructured": "unstructured", "compound": "compound symmetric", "ar1": "AR(1)"}
+from hypdsl.models.reml.structures import KINDS
 
 
 def reml_model(observations: Observations, covariance: str) -> Basis:
-    frame, covariance = observations.frame, choose(covariance, COVARIANCES, "covariance")
+    frame, covariance = observations.frame, choose(covariance, KINDS, "covariance")
     notes = list(frame.notes)
     with with_notes(frame.notes), guarded():
         fit = _fit(observations, covariance, notes)
@@ -46,7 +45,7 @@ def reml_model(observations: Observations, covariance: str) -> Basis:
         tuple(notes),
         fit.design,
         response=frame.response_name,
-        setting=f"{COVARIANCES[covariance]} covariance by REML",
+        setting=f"{KINDS[covariance].title} covariance by REML",
         residuals=fit.fitted_and_residuals,
         supplement=fit.visits.supplement,
         population=partial(of_visits, fit, reml_model),
@@ -106,8 +105,8 @@ def _fit(observations: Observations, covariance: str, notes: list[str]) -> RemlF
 
 
 def _check_size(subjects: int, visits: int, coefficients: int, covariance: str) -> None:
-    if covariance == "unstructured":
-        limits.UNSTRUCTURED_VISITS.check(visits, "The unstructured covariance")
+    if not KINDS[covariance].has_one_variance:
+        limits.UNSTRUCTURED_VISITS.check(visits, f"The {covariance} covariance")
         limits.REML_ENTRIES.check(
             (visits * coefficients) ** 2, "The table of pairs of visits and coefficients"
         )
@@ -127,9 +126,11 @@ def _start(observations: Observations, covariance: str, notes: list[str]) -> str
     visits = prod(map(len, observations.inner))
     if covariance == "unstructured":
         return structures.unstructured(visits)
+    if covariance == "heterogeneous-compound":
+        return structures.heterogeneous(structures.differing_factors(list(map(len, observations.inner))))
     if observations.response is not None:
         raise OptionError(
-            f"The covariance {covariance} gives all visits one variance, but there are several responses.",
+            f"The covariance {covariance} is for one response over time, but there are several responses.",
             "Use unstructured. If they are one quantity at several times, name them with the within option.",
         )
     if covariance == "compound":
@@ -137,26 +138,30 @@ def _start(observations: Observations, covariance: str, notes: list[str]) -> str
     if len(observations.within) > 1:
         names = listing([axis.name for axis in observations.within])
         raise OptionError(
-            f"The covariance ar1 runs along one within factor, but there are {names}.",
-            "Use unstructured or compound.",
+            f"The covariance {covariance} runs along one within factor, but there are {names}.",
+            "Use unstructured, heterogeneous-compound or compound.",
         )
-    steps = _steps(observations.within[0], notes)
-    return structures.Autoregressive(np.abs(steps[:, None] - steps))
+    steps = _steps(observations.within[0], covariance, notes)
+    lags = np.abs(steps[:, None] - steps)
+    if covariance == "ar1":
+        return structures.Autoregressive(lags)
+    return structures.heterogeneous(lags, is_autoregressive=covariance == "heterogeneous-ar1")
 
 
-def _steps(axis: Axis, notes: list[str]) -> Array:
+def _steps(axis: Axis, covariance: str, notes: list[str]) -> Array:
     """Each level's place in time."""
     times = level_values(axis)
     if times is None:
         raise DataError(
-            f"The covariance ar1 needs an order, and the levels of {axis.name} have none: "
+            f"The covariance {covariance} needs an order, and the levels of {axis.name} have none: "
             f"{listing(axis.levels)}.",
             f"{declaration_hint(axis)} Join it to the other terms with *, so that their effects may change.",
         )
     gaps = np.diff(np.sort(times))
     if not np.allclose(gaps, gaps[0], rtol=1e-3, atol=0):
         notes.append(
-            f"The levels of {axis.name} are not evenly spaced, but ar1 counts each step to the next as one."
+            f"The levels of {axis.name} are not evenly spaced, but {covariance} counts each step to the next "
+            "as one."
         )
     return np.argsort(np.argsort(times))
 

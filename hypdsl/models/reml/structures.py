@@ -9,10 +9,11 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import product
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -128,3 +129,116 @@ class Autoregressive(Structure):
         if np.abs(step).max() > _LONGEST_STEP:
             return None
         return Autoregressive(self.lags, self.log_variance + step[0], self.z + step[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Heterogeneous(Structure):
+    """σᵢ σⱼ Rᵢⱼ: each visit has its own standard deviation. φ is their logarithms, and then the correlations.
+
+    Attributes
+    ----------
+    classes : visits × visits
+        Pairs of one class have one correlation. The classes count from 1, and the diagonal is 0.
+    correlations
+        One for each class; or for an autoregression a single ρ, which gives class k the correlation ρᵏ.
+    """
+
+    classes: Array
+    log_sds: Array
+    correlations: Array
+    is_autoregressive: bool = False
+
+    def _scaled(self, matrices: Array) -> Array:
+        return np.asarray(matrices * np.exp(self.log_sds + self.log_sds[:, None]))
+
+    def _power(self, less: int) -> Array:
+        return np.asarray(self.correlations[0] ** np.maximum(self.classes - less, 0))
+
+    @cached_property
+    def _covariance(self) -> Array:
+        is_power = self.is_autoregressive
+        return self._scaled(self._power(0) if is_power else np.append(1.0, self.correlations)[self.classes])
+
+    @cached_property
+    def _by_correlation(self) -> Array:
+        """∂Σ/∂ρ, for each of the correlations."""
+        if self.is_autoregressive:
+            return self._scaled((self.classes * self._power(1))[None])
+        return self._scaled(self.classes == np.arange(1, len(self.correlations) + 1)[:, None, None])
+
+    @cached_property
+    def root(self) -> Array:
+        return np.linalg.cholesky(self._covariance)
+
+    @cached_property
+    def derivatives(self) -> Array:
+        """A visit's log SD moves its row of Σ and its column."""
+        rows = np.eye(len(self.classes))[:, :, None] * self._covariance
+        whitener = np.linalg.inv(self.root)
+        return np.asarray(
+            whitener @ np.concatenate([rows + rows.swapaxes(1, 2), self._by_correlation]) @ whitener.T
+        )
+
+    def curvature(self, weights: Array) -> Array:
+        whitener = np.linalg.inv(self.root)
+        weights = whitener.T @ weights @ whitener
+        entries, mixed = weights * self._covariance, 2 * (weights * self._by_correlation).sum(2)
+        by_correlations = np.zeros((len(mixed), len(mixed)))
+        if self.is_autoregressive:
+            by_correlations += np.vdot(
+                weights, self._scaled(self.classes * (self.classes - 1) * self._power(2))
+            )
+        return np.block([[2 * (entries + np.diag(entries.sum(1))), mixed.T], [mixed, by_correlations]])
+
+    def moved(self, step: Array) -> Heterogeneous | None:
+        of_sds, of_correlations = np.split(step, [len(self.log_sds)])
+        correlations = self.correlations + of_correlations
+        if np.abs(of_sds).max() > _LONGEST_STEP or np.abs(correlations).max() >= 1:
+            return None
+        return replace(self, log_sds=self.log_sds + of_sds, correlations=correlations)
+
+
+def heterogeneous(classes: Array, is_autoregressive: bool = False) -> Heterogeneous:
+    """Starting from SDs of 1. An autoregression does not start at 0, where ρᵏ is flat."""
+    correlations = np.full(1, 0.5) if is_autoregressive else np.zeros(classes.max())
+    return Heterogeneous(classes, np.zeros(len(classes)), correlations, is_autoregressive)
+
+
+def differing_factors(levels: Sequence[int]) -> Array:
+    """The classes of `compound`: two visits are alike if they differ in the same within factors."""
+    places = np.indices([size for size in levels if size > 1]).reshape(-1, prod(levels))
+    differ = places[:, :, None] != places[:, None]
+    return np.asarray(np.tensordot(2 ** np.arange(len(places)), differ, 1))
+
+
+class Kind(NamedTuple):
+    """A value of the option `covariance`.
+
+    Attributes
+    ----------
+    has_one_variance
+        Whether all visits have the same.
+    simpler
+        The advice when it cannot be estimated.
+    """
+
+    title: str
+    has_one_variance: bool
+    simpler: str
+
+
+KINDS = {
+    "unstructured": Kind(
+        "unstructured",
+        False,
+        "Use a simpler covariance: heterogeneous-toeplitz, heterogeneous-ar1 or heterogeneous-compound; "
+        "or, if the visits have one variance, ar1 or compound.",
+    ),
+    "compound": Kind("compound symmetric", True, "Leave out a term, or add subjects."),
+    "ar1": Kind("AR(1)", True, "Use the covariance compound, or fewer terms."),
+    "heterogeneous-compound": Kind("heterogeneous compound symmetric", False, "Use the covariance compound."),
+    "heterogeneous-ar1": Kind("heterogeneous AR(1)", False, "Use the covariance ar1 or compound."),
+    "heterogeneous-toeplitz": Kind(
+        "heterogeneous Toeplitz", False, "Use the covariance heterogeneous-ar1 or heterogeneous-compound."
+    ),
+}

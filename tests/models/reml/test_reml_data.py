@@ -154,7 +154,7 @@ def baseline(d):
         (lambda d: d[:4], "compound", "no residual degrees of freedom"),
         (lambda d: d[d.age == 8], "compound", "needs several visits"),
         (lambda d: pd.concat([d, d[:1]]), "compound", "M01 has duplicate rows for age=8"),
-        (lambda d: d, "toeplitz", "Choose from unstructured, compound or ar1"),
+        (lambda d: d, "toeplitz", "Choose from unstructured, .* or heterogeneous-toeplitz"),
     ],
 )
 def test_hard_data_are_refused_with_the_cause(fit, complete, change, covariance, words):
@@ -170,7 +170,9 @@ def test_shared_ids_with_a_changing_factor_are_ambiguous(fit, complete):
 
 def test_a_search_that_does_not_end_is_refused(fit, gappy, monkeypatch):
     monkeypatch.setattr(maximum, "_MOST_STEPS", 2)
-    with pytest.raises(hypdsl.HypdslError, match=r"(?s)does not converge.*compound or ar1"):
+    with pytest.raises(
+        hypdsl.HypdslError, match=r"(?s)does not converge.*heterogeneous-toeplitz.*ar1 or compound"
+    ):
         fit(gappy)
 
 
