@@ -262,7 +262,7 @@ def test_codes_that_are_the_same_number_stay_apart(saved, spellings, values, not
 def test_durations_do_not_wrap_at_a_day(tmp_path, write):
     path = str(tmp_path / ("a.sav" if write is pyreadstat.write_sav else "a.xpt"))
     frame = pd.DataFrame({"t": [0, 86400.0, 90000, None], "clock": [0, 60.0, 3600, 7200]})
-    write(frame, path, variable_format={"t": "TIME8", "clock": "TIME8"})
+    write(frame, path, variable_format=dict.fromkeys(frame, "TIME8" if path.endswith("sav") else "TIME"))
     read = read_table(path)
     assert read["t"].dt.total_seconds().tolist()[:3] == [0, 86400, 90000]
     assert list(map(str, read["clock"])) == ["00:00:00", "00:01:00", "01:00:00", "02:00:00"]
