@@ -48,6 +48,11 @@ workload <- switch(arguments[2],
       with(summary(pairs(emmeans(fit, ~ arm | visit))), c(estimate, log(SE), log(df)))
     }
   },
+  robust = function() {
+    fit <- if (all(data$y1 %in% 0:1)) glm(y1 ~ g + x, binomial, data, epsilon = 1e-14) else lm(y1 ~ g + x, data)
+    found <- Wald_test(fit, constrain_zero(2:3), vcovCR(fit, data$cluster, "CR2"), test = "HTZ")
+    c(found$Fstat, found$df_denom, found$p_val)
+  },
   lsd = function() {
     found <- lsd.test(Y, ~g, ~x, data = data[c("g", "x")])
     c(found@F, found@globalP)

@@ -13,6 +13,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import hypdsl
+from benchmarks.clustered import trial
 from benchmarks.measuring import duration, figure, groups, seconds
 
 HEADER = ["Workload", "Beside", "Theirs", "Ours", "Times faster"]
@@ -70,6 +71,12 @@ def pairs(frame: pd.DataFrame) -> tuple[list[float], list[float]]:
     return list(rows.se), [*(result.p_adjusted for result in report), log(critical)]
 
 
+def robust(frame: pd.DataFrame) -> tuple[list[float], list[float]]:
+    family = "binomial" if frame.y1.dtype.kind == "i" else None
+    result = hypdsl.fit("y1 ~ g + x", frame, family=family, cluster="cluster").test("no effect of g")
+    return [result.statistic, result.df[1], result.pvalue], []
+
+
 def _row(title: str, peer: str, theirs: float, ours: float) -> list[str]:
     return [title, peer, duration(theirs), duration(ours), figure(theirs / ours)]
 
@@ -125,4 +132,7 @@ def measure() -> Iterator[list[str]]:
     shifted = groups(range(15, 23), 1).assign(y1=lambda frame: frame.y1 + frame.g.str[1].astype(int) / 8)
     title = "`pairwise g` with max-t and its intervals, 8 groups and a covariate"
     yield beside_r(title, "multcomp", pairs, shifted, slack=0.005)  # it aims at an error of 0.001
+    yield beside_r("CR2 and a test of two rows, 100 clusters of 200", "clubSandwich", robust, trial(100, 200))
+    binary = trial(100, 200).assign(y1=lambda frame: (frame.y1 + frame.x > 1).astype(int))
+    yield beside_r("The same for a logistic model", "clubSandwich", robust, binary)
     yield from map(beside_statsmodels, (1_000_000, 100))

@@ -1,12 +1,12 @@
 """Measure speed and memory, and print the tables of docs/speed.md.
 
-Usage: python -m benchmarks.speed [peers] [costs] [growth] [paper] [files] [reml] [power]
+Usage: python -m benchmarks.speed [peers] [costs] [growth] [paper] [files] [reml] [power] [clusters]
 """
 
 import os
 import sys
 
-from benchmarks import files, paper, peers, planning, reml, scale
+from benchmarks import clustered, files, paper, peers, planning, reml, scale
 from benchmarks.measuring import show
 
 PARTS = {
@@ -17,6 +17,7 @@ PARTS = {
     "paper": ("The settings of Sattler and Rosenbaum", paper.HEADER, paper.measure),
     "reml": ("Repeated measures with dropouts", reml.HEADER, reml.measure),
     "power": ("Simulated power", planning.HEADER, planning.measure),
+    "clusters": ("Clusters and weights", clustered.HEADER, clustered.measure),
 }
 
 if __name__ == "__main__":

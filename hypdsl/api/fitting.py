@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from hypdsl.api.model import Model
 from hypdsl.core.errors import OptionError
 from hypdsl.core.numerics import guarded
+from hypdsl.core.wording import KINDS_OF_WEIGHTS
 from hypdsl.data.tables.inputs import as_table
 from hypdsl.data.tables.preparing import prepare, prepare_observations
+from hypdsl.data.tables.weighting import Weighting
 from hypdsl.models.external.model import external_model
 from hypdsl.models.linear_model import linear_model
 from hypdsl.models.ranks import rank_model
@@ -31,6 +33,11 @@ def fit(
     covariance: str | None = None,
     ranks: bool = False,
     values: Mapping[str, Any] | None = None,
+    precision_weights: str | None = None,
+    frequency_weights: str | None = None,
+    sampling_weights: str | None = None,
+    cluster: str | None = None,
+    weights: None = None,
 ) -> Model:
     """Fit a linear model.
 
@@ -57,6 +64,12 @@ def fit(
         Estimate the relative effects ``p`` in place of means. The response may then be ordered categories.
     values : mapping, optional
         Your own functions and values, for the names in the formula that are not columns.
+    precision_weights, frequency_weights, sampling_weights : str, optional
+        The column of weights w, of one kind. With precision weights a row has the variance σ²/w. With
+        frequencies it stands for w equal rows. Sampling weights give robust errors, and weighted means of
+        the covariates. Plain `weights` are refused, as they do not say which kind is meant.
+    cluster : str, optional
+        The column that names independent clusters of rows, such as schools. The errors are then robust (CR2).
 
     Examples
     --------
@@ -68,14 +81,20 @@ def fit(
     """
     if not isinstance(ranks, bool | np.bool_):
         raise OptionError(f"ranks is {ranks!r}.", "Give True or False.")
+    if weights is not None:
+        raise OptionError("weights does not say what the weights mean.", KINDS_OF_WEIGHTS)
+    weighting = Weighting.of(precision_weights, frequency_weights, sampling_weights, cluster)
+    weighting.check_beside(aggregate=aggregate, covariance=covariance, ranks=ranks)
     data = as_table(data, values)
     if covariance is not None:
         if ranks:
             raise OptionError("covariance is for means, and ranks for relative effects.", "Leave one out.")
         return Model(reml_model(prepare_observations(formula, data, subject, within, aggregate), covariance))
     if ranks:
-        return Model(rank_model(prepare(formula, data, subject, within, aggregate, ordinal=True)))
-    return Model(linear_model(prepare(formula, data, subject, within, aggregate)))
+        return Model(
+            rank_model(prepare(formula, data, subject, within, aggregate, ordinal=True, weighting=weighting))
+        )
+    return Model(linear_model(prepare(formula, data, subject, within, aggregate, weighting=weighting)))
 
 
 def from_summary(

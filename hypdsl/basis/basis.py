@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -18,10 +19,14 @@ from hypdsl.design.matrix import Design
 
 
 class Residuals(NamedTuple):
-    """The fitted value and the residual of each observation, as subjects × responses; NaN where missing."""
+    """The fitted value and the residual of each observation, as subjects × responses; NaN where missing.
+
+    With precision weights, a residual is multiplied by the root of its weight.
+    """
 
     fitted: Array
     residuals: Array
+    frequencies: Array | None = None
 
 
 class Exhibit(NamedTuple):
@@ -66,6 +71,8 @@ class Basis:
         Gives the fit of each further parameter, such as `V`, when a hypothesis speaks of it.
     residuals, supplement
         Give these, if the model has them.
+    repeated
+        With frequency weights: gives the model of the repeated rows, for methods that move single subjects.
     population
         Gives a `simulation.Population`, if the model can be simulated.
     """
@@ -81,12 +88,18 @@ class Basis:
     parameters: Mapping[Parameter, Callable[[], Fit]] = field(default_factory=dict)
     residuals: Callable[[], Residuals] | None = None
     supplement: Callable[[], Supplement] | None = None
+    repeated: Callable[[], Basis] | None = None
     population: Callable[[], object] | None = None
     _fits: dict[Parameter, Fit] = field(default_factory=dict, init=False)
 
     @property
     def space(self) -> Space:
         return self.fit.space
+
+    @cached_property
+    def subject_by_subject(self) -> Basis:
+        """The same model, with a row for each subject."""
+        return self.repeated() if self.repeated else self
 
     def fit_of(self, parameter: Parameter) -> Fit:
         if parameter == self.fit.parameter:

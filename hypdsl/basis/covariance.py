@@ -74,6 +74,14 @@ class Covariance(ABC):
         """For a test of these independent rows at once. For one row it must agree with `df`."""
         return Joint(1.0, self.df(rows).min().item())
 
+    def trace_df(self, rows: Rows) -> float:
+        """The degrees of freedom of the sum of the rows' variances."""
+        return float(self.df(rows).min())
+
+    def cautions(self, rank: int, df: float) -> list[str]:
+        """Notes on a test of so many rows, for which `joint` gave these degrees of freedom."""
+        return []
+
     def check(self, rows: Rows) -> None:  # noqa: B027
         """Refuse these independent rows if they cannot be tested together. Most covariances take any."""
 

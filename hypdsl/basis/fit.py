@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -90,6 +91,14 @@ class Value:
     common: float = 0.0
 
 
+class Points(NamedTuple):
+    """The data for a plot: rows × responses, each row's cell, and any weights."""
+
+    values: Array
+    cell: Array
+    weights: Array | None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fit:
     """The estimate of one parameter.
@@ -109,6 +118,8 @@ class Fit:
         The number of subjects, if it is known.
     counts : cells × responses, or None
         See `cell_sizes`.
+    data
+        See `points`.
     has_data
         Whether it was made from raw data, and not from summaries or another program's estimate.
     """
@@ -123,6 +134,7 @@ class Fit:
     exponent: int = 0
     n: int | None = None
     counts: Array | None = None
+    data: Points | None = None
     has_data: bool = False
 
     def covariance(self, name: str = "") -> Covariance:
@@ -133,6 +145,11 @@ class Fit:
     def cell_sizes(self) -> Array | None:
         """The number of subjects behind each mean, as cells × responses, if it is known."""
         return self.counts
+
+    @property
+    def points(self) -> Points | None:
+        """The observations, if they are on the scale of the means."""
+        return self.data
 
     def subjects_in(self, means: Array) -> int:
         """How many subjects lie behind these entries of θ. Each counts once, at however many visits."""

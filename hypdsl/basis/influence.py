@@ -11,7 +11,7 @@ import numpy as np
 
 from hypdsl.algebra.operators import Columns
 from hypdsl.basis.covariance import Covariance, Rows
-from hypdsl.basis.fit import Fit, Layout
+from hypdsl.basis.fit import Fit, Layout, Points
 from hypdsl.core import limits
 from hypdsl.core.numerics import Array, lengths, magnitude, nonzero_or_one, unit_columns
 from hypdsl.core.space import cell_name
@@ -33,6 +33,8 @@ def cell_layout(groups: Groups, count: int) -> Layout:
 @dataclass(frozen=True, eq=False)
 class Subjects:
     """An orthonormal basis of the design, subjects × coordinates, kept as group means and deviations.
+
+    With frequencies, a row of the basis is that of each subject that the row stands for.
 
     Attributes
     ----------
@@ -66,7 +68,7 @@ class Subjects:
         total = self.groups.spread(self.by_group @ directions.T)
         if self.deviations is not None:
             total += self.deviations @ (self.by_deviation @ directions.T)
-        return total
+        return self.groups.whitened(total) if self.groups.frequencies is None else total
 
     def basis(self) -> Array:
         return self.along(np.eye(len(self.groups.sizes) if self.by_group is None else self.by_group.shape[1]))
@@ -97,11 +99,10 @@ class Subjects:
         """The residual degrees of freedom of each group."""
         if self.summarized is not None:
             return self.summarized
-        return (
-            self.groups.sizes - 1.0
-            if self.plain
-            else np.bincount(self.groups.member, self.one_minus_leverage)
-        )
+        if self.plain:
+            return self.groups.sizes - 1.0
+        each, frequencies = self.one_minus_leverage, self.groups.frequencies
+        return np.bincount(self.groups.member, each if frequencies is None else each * frequencies)
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,9 @@ class SubjectFit(Fit):
     Attributes
     ----------
     residuals
-        From some columns of θ to subjects × those columns.
+        From some columns of θ to subjects × those columns, each row times the root of any weight. So
+        sums of squares and products are right for every kind. A method that moves single subjects needs
+        `Basis.repeated` if the weights are frequencies.
     pooled
         The error term, if there is one response.
     observations : subjects × responses, or None
@@ -148,7 +151,8 @@ class SubjectFit(Fit):
             limits.WORKING_ENTRIES.check(len(residuals) * len(directions), "The table of subjects by rows")
             terms = np.empty((len(residuals), len(directions)))
             for group, members in enumerate(self.subjects.groups.members()):
-                terms[members] = residuals[members] @ directions[:, :, group].T / len(members) ** 0.5
+                size = self.subjects.groups.sizes[group]
+                terms[members] = residuals[members] @ directions[:, :, group].T / size**0.5
             return terms
         limits.WORKING_ENTRIES.check(len(residuals) * directions[0].size, "The table of subjects by rows")
         terms = residuals[:, :, None] * self.subjects.basis()[:, None]
@@ -159,6 +163,15 @@ class SubjectFit(Fit):
         sizes = np.zeros(self.space.cells, int)
         sizes[self.groups.cells] = self.groups.sizes
         return np.broadcast_to(sizes[:, None], (len(sizes), self.space.responses))
+
+    @property
+    def points(self) -> Points | None:
+        if self.observations is None:
+            return None
+        groups = self.groups
+        return Points(
+            self.observations, groups.spread(groups.cells), groups.weights.values if groups.weights else None
+        )
 
     def error_sizes(self, columns: Array) -> Array:
         pieces = np.array_split(columns, 1 + len(columns) * len(self.groups.member) // _PIECE)
@@ -188,6 +201,8 @@ class SubjectFit(Fit):
             keys.append((data - data.min(0)) @ np.sqrt(np.arange(2.0, data.shape[1] + 2)))
         if self.subjects.deviations is not None:
             keys.extend(self.subjects.deviations.T)
+        if groups.weights is not None:
+            keys.append(groups.weights.values)
         return np.lexsort(keys[::-1])
 
 

@@ -101,6 +101,10 @@ class Population(ABC):
         """The populations that `level` compares, by the name of their errors. The model's own is first."""
         return {"normal": self}
 
+    def other_analyses(self) -> Mapping[str, Population]:
+        """The same data sets, fitted in other ways that `level` shows, such as "ignoring the clusters"."""
+        return {}
+
     def truth(self, parameter: Parameter) -> tuple[Array, Array] | None:
         """θ and the rough size of each entry, if the exemplary estimate may miss it by more than rounding."""
         return None

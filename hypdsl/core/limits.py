@@ -73,4 +73,12 @@ PLANNED_SUBJECTS = Limit(1_000_000, "subjects", "Plan a smaller one.")
 SIMULATED_SUBJECTS = Limit(
     20_000, "subjects to simulate", "Plan a smaller one. The power of F needs no simulation."
 )
+REPEATED_SUBJECTS = Limit(
+    1_000_000,
+    "subjects to write out one by one",
+    "Check the frequencies, or use a method that does not resample.",
+)
+REPEATED_VALUES = Limit(
+    20_000_000, "values when the rows are repeated", "Compute the term as a column of the table."
+)
 SUMMARIZED_VALUES = Limit(10_000_000, "repeated measurements", "Check n: it counts the subjects of a group.")

@@ -8,6 +8,12 @@ from itertools import islice
 
 from hypdsl.core.errors import OptionError
 
+KINDS_OF_WEIGHTS = (
+    "There are three kinds of weights, and they give different p-values. Name the one that you have: "
+    "precision_weights if the variance of a row is σ²/w, as for a mean of w measurements and in R's lm; "
+    "frequency_weights if a row stands for w equal rows; "
+    "sampling_weights for a survey or inverse probabilities."
+)
 MEASURE_LEVEL = "%%level (model.level) simulates the false-positive rate for your design."
 
 

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from hypdsl.core import limits
 from hypdsl.core.link import Link
 from hypdsl.core.numerics import Array
 from hypdsl.core.parameters import Parameter
 from hypdsl.core.space import Axis
 from hypdsl.data.formula.recipes import Recipe
 from hypdsl.data.formula.scale import scale_of
+from hypdsl.data.weights import Clusters, Weights, frequencies_of
 
 Term = tuple[str, ...]  # names of factors and covariates, as written; () is the intercept
 
@@ -68,11 +71,33 @@ class ModelFrame:
     terms: tuple[Term, ...]
     notes: tuple[str, ...]
     nuisance: tuple[Term, ...] = ()
+    weights: Weights | None = None
+    clusters: Clusters | None = None
     rows: Array | None = None
     labels: pd.Index[Any] | None = None
     recipes: Mapping[str, Recipe] = field(default_factory=dict)
     location: Parameter = "mu"
     written: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def frequencies(self) -> Array | None:
+        return frequencies_of(self.weights)
+
+    def repeated(self) -> ModelFrame:
+        """With each row as often as its frequency says."""
+        assert self.frequencies is not None
+        total = int(self.frequencies.sum())
+        limits.REPEATED_SUBJECTS.check(total, "This analysis")
+        limits.WORKING_ENTRIES.check(total * self.responses.shape[1], "The table of the repeated rows")
+        rows = np.repeat(np.arange(len(self.responses)), self.frequencies.astype(np.intp))
+        return replace(
+            self,
+            responses=self.responses[rows],
+            factors={name: replace(each, codes=each.codes[rows]) for name, each in self.factors.items()},
+            covariates={name: values[rows] for name, values in self.covariates.items()},
+            weights=None,
+            clusters=self.clusters and replace(self.clusters, codes=self.clusters.codes[rows]),
+        )
 
     @property
     def transform(self) -> Link:

@@ -29,17 +29,17 @@ class Regressor:
     unit: float = 1.0
 
     @classmethod
-    def scaled(cls, values: Array, centre: bool) -> Regressor:
+    def scaled(cls, values: Array, centre: bool, shares: Array | None) -> Regressor:
         origin = float(values[0]) if centre else 0.0
         values = values - origin  # exact for values that share a large offset
         unit = float(magnitude(values)) or 1.0
         values /= unit
-        mean = float(values.mean())
+        mean = float(np.average(values, weights=shares))
         return cls(values - mean, 0.0, origin + unit * mean, unit) if centre else cls(values, mean, 0.0, unit)
 
 
 def covariates_at(
-    frame: ModelFrame, regressors: Mapping[Part, Regressor], slopes: Sequence[Product]
+    frame: ModelFrame, regressors: Mapping[Part, Regressor], slopes: Sequence[Product], shares: Array | None
 ) -> Covariates:
     names = dict.fromkeys(name for slope in slopes for name, _ in slope if name in frame.covariates)
     recipes = {name: recipe for name, recipe in frame.recipes.items() if name in names}
@@ -54,7 +54,7 @@ def covariates_at(
     known = [*(column for sources in columns.values() for column in sources), *standing]
     adjusted = frame.adjusted
     observed = {part: each for part, each in regressors.items() if part[0] in adjusted}
-    return Covariates(standing, columns, ranges, _Shifts(known, means, observed, recipes, slopes))
+    return Covariates(standing, columns, ranges, _Shifts(known, means, observed, recipes, slopes, shares))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +70,7 @@ class _Shifts:
     observed: Mapping[Part, Regressor]
     recipes: Mapping[str, Recipe]
     slopes: Sequence[Product]
+    shares: Array | None
 
     def __call__(self, values: Mapping[str, float]) -> list[float]:
         for name in values:
@@ -108,6 +109,5 @@ class _Shifts:
         fixed = prod(moved.get(part, self.means[part]) for part in slope if part not in varying)
         if len(varying) < 2:
             return float(fixed * prod(self.means[part] for part in varying))
-        return float(
-            fixed * np.mean(prod(each.origin + each.unit * each.values for each in varying.values()))
-        )
+        product = prod(each.origin + each.unit * each.values for each in varying.values())
+        return float(fixed * np.average(product, weights=self.shares))

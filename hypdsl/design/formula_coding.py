@@ -45,7 +45,8 @@ def coefficient_rows(design: Design) -> tuple[list[str], Array]:
     for name, contrasts in working.contrasts.items():
         basis = contrasts.copy()
         if name in design.adjusted:
-            basis[:, 1:] -= np.bincount(frame.factors[name].codes)[1:] / design.n
+            sizes = np.bincount(frame.factors[name].codes, design.frequencies)
+            basis[:, 1:] -= sizes[1:] / sizes.sum()
         recoding[name] = np.linalg.solve(basis, written.contrasts[name])
     inverse = np.linalg.inv(_jointly(recoding, working, written))
     inverse = without_noise(inverse, magnitude(inverse, 1)[:, None], 1e-12)

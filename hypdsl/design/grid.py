@@ -24,6 +24,7 @@ from hypdsl.core.space import Axis, Slope, Space
 from hypdsl.data.frame import ModelFrame, Term
 from hypdsl.design.coding import Columns
 from hypdsl.design.covariates import Part, Product, Regressor, covariates_at
+from hypdsl.design.groups import Groups
 
 
 class Grid:
@@ -34,7 +35,7 @@ class Grid:
     factors
         Those whose levels make the cells.
     frequencies : rows, or None
-        How many subjects each row stands for.
+        How many subjects each row stands for, in the sample or in the population.
     """
 
     first_column = 0  # the number in the name of a spline's first slope
@@ -117,7 +118,7 @@ class Grid:
             tuple(map(self._slope, self.slopes)),
             self.terms,
             location=frame.location,
-            covariates=covariates_at(frame, self.regressors, self.slopes),
+            covariates=covariates_at(frame, self.regressors, self.slopes, self.frequencies),
             observed=observed,
             adjusted=self.adjusted,
         )
@@ -145,6 +146,10 @@ class Grid:
             cell *= len(factor.axis)
             cell += factor.codes
         return cell
+
+    @cached_property
+    def groups(self) -> Groups:
+        return Groups.of(self.cell, self.space.cells, self.frame.weights)
 
     def matrix(self) -> Array:
         """X itself: the codes of each subject's cell, times the subject's products."""

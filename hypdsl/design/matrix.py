@@ -12,6 +12,7 @@ import numpy as np
 from hypdsl.core import limits
 from hypdsl.core.numerics import Array, without_noise
 from hypdsl.data.frame import ModelFrame, Term
+from hypdsl.data.weights import shares_of
 from hypdsl.design.coding import Columns, working_columns
 from hypdsl.design.covariates import Regressor
 from hypdsl.design.grid import Grid
@@ -39,14 +40,14 @@ class Design(Grid):
         distinct: dict[frozenset[str], Term] = {}
         terms = list(dict.fromkeys(distinct.setdefault(frozenset(term), term) for term in terms))
         _check_size(frame, terms)
-        super().__init__(frame, terms, partial(_columns, frame, tuple(terms)))
+        super().__init__(frame, terms, partial(_columns, frame, tuple(terms)), shares_of(frame.weights))
 
     def _regressor(self, name: str, part: int) -> Regressor:
         if name in self.frame.factors:
             indicator = self.frame.factors[name].codes == part
-            return Regressor(indicator - indicator.mean(), 0.0)
+            return Regressor(indicator - np.average(indicator, weights=self.frequencies), 0.0)
         return Regressor.scaled(
-            self.frame.covariates[name][:, part - 1], (name, part) in self.columns.centrable
+            self.frame.covariates[name][:, part - 1], (name, part) in self.columns.centrable, self.frequencies
         )
 
     @property
@@ -88,7 +89,9 @@ class Design(Grid):
         for product in self.slopes:
             rows, _, unit = self.places[frozenset(product)]
             regressors = (self.regressors[part].values for part in product)
-            units[rows] = 1 / (unit * prod((x @ x / self.n) ** 0.5 or 1.0 for x in regressors))
+            units[rows] = 1 / (
+                unit * prod(np.average(x * x, weights=self.frequencies) ** 0.5 or 1.0 for x in regressors)
+            )
         return units
 
     @cached_property

@@ -40,14 +40,17 @@ class Regression:
             parts.append(part * groups.spread(by_group[:, columns]) if len(columns) > 1 else part)
             by_group[:, columns] *= means
         deviations = np.hstack(parts)
-        turn, triangle = np.linalg.qr(deviations)
-        small = np.vstack([np.sqrt(groups.sizes)[:, None] * by_group, np.zeros((len(triangle), design.size))])
+        turn, triangle = np.linalg.qr(groups.whitened(deviations))
+        small = np.vstack(
+            [np.sqrt(groups.totals)[:, None] * by_group, np.zeros((len(triangle), design.size))]
+        )
         small[len(by_group) :, sloped] = triangle
 
         # The columns are of size 1 by construction, so a far shorter one is rounding error.
         length = np.linalg.norm(small, axis=0)
-        small[:, length < CANCELLATION] = 0
-        length = np.where(length < CANCELLATION, 1.0, length)
+        unit = (groups.totals.sum() / design.n) ** 0.5
+        small[:, length < CANCELLATION * unit] = 0
+        length = np.where(length < CANCELLATION * unit, unit, length)
         left, singular, right = np.linalg.svd(small / length, full_matrices=len(small) < design.size)
         rank = np.count_nonzero(singular > RANK_TOLERANCE * singular.max(initial=0))
         left, directions = left[:, :rank], right.T / length[:, None]
@@ -56,10 +59,12 @@ class Regression:
 
     def solve(self, groups: Groups, means: Array, deviations: Array) -> Array:
         """The coefficients for data with these group means. Their deviations become the residuals."""
-        fitted = self.left.T @ np.vstack([np.sqrt(groups.sizes)[:, None] * means, self.turn.T @ deviations])
+        fitted = self.left.T @ np.vstack(
+            [np.sqrt(groups.totals)[:, None] * means, self.turn.T @ groups.whitened(deviations)]
+        )
         coefficients = self.inverse @ fitted
         deviations -= self.deviations @ coefficients[self.sloped]
         deviations += groups.spread(means - self.by_group @ coefficients)
-        size = magnitude(fitted, 0) / len(deviations) ** 0.5
+        size = magnitude(fitted, 0) / groups.totals.sum() ** 0.5
         deviations[:, magnitude(deviations, 0) < CANCELLATION * size] = 0
         return np.asarray(coefficients)

@@ -68,4 +68,8 @@ class AddedRows:
         before = design.columns_of(kept)
         added = added_space(x[:, design.columns_of([term])], column_space(unit_columns(x[:, before])))
         on_coefficients = without_noise(added.T @ x, lengths(x, 0), 1e-11) * ~before
-        return np.asarray(on_coefficients @ design.from_theta)
+        own = on_coefficients[:, design.columns_of([term])]
+        signs = np.array(
+            [np.copysign(1, row[np.abs(row).argmax()]) for row in own]
+        )  # the SVD's are arbitrary
+        return np.asarray(signs[:, None] * on_coefficients @ design.from_theta)

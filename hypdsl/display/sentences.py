@@ -20,6 +20,7 @@ _METHODS = {
     "parametric": "parametric bootstrap",
     "kenward-roger": "Kenward and Roger's approximation",
     "satterthwaite": "Satterthwaite's approximation",
+    "cr2": "robust errors (CR2)",
     "resample": "resampling under the null",
     "box": "Box's F approximation",
     "box-chi2": "Box's χ² approximation",

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import Any
 
 from hypdsl.core.errors import OptionError, Span, pointing_at
-from hypdsl.core.wording import listing, suggestion
+from hypdsl.core.wording import KINDS_OF_WEIGHTS, listing, suggestion
 from hypdsl.frontends.options import ANALYSES, MAGICS, QUOTED, Option, unquoted
 
 _WORD = re.compile(rf"(?:{QUOTED}|\S)+")
@@ -127,8 +127,14 @@ def read(words: Sequence[Span], known: Mapping[str, Option]) -> tuple[list[Span]
 
 
 def _option(name: str, known: Mapping[str, Option], span: Span) -> Option:
-    if name in known:
-        return known[name]
+    if name.replace("_", "-") in known:
+        return known[name.replace("_", "-")]
+    if name == "weights" and "sampling-weights" in known:
+        raise OptionError(
+            "--weights does not say what the weights mean.",
+            re.sub(r"(\w+)_", r"--\1-", KINDS_OF_WEIGHTS),
+            span,
+        )
     flags = [f"--{other}" for other in known]
     nearest = suggestion(_PYTHON_NAMES.get(name.replace("-", "_"), name), known).replace(
         "mean ", "mean --", 1

@@ -113,7 +113,11 @@ def prepare(call: Call, data: Any, namespace: Namespace) -> Model | Table:
     _refuse_options(call, ["correlation"], "Only a table of summaries, with --summary, needs a correlation.")
     if not (namespace and call.formula.isidentifier()):
         with _hinting_at_data(call, namespace):
-            return fit(call.formula, data, **{name: call.get(name) for name in FIT if name in call.options})
+            return fit(
+                call.formula,
+                data,
+                **{name.replace("-", "_"): call.get(name) for name in FIT if name in call.options},
+            )
     model = namespace.get(call.formula)
     if not isinstance(model, Model):
         models = [key for key, value in namespace.items() if type(value) is Model]

@@ -118,7 +118,7 @@ _RESAMPLING = _table(
     Option("resamples", "N", "replicates of a resampling method (9999)", _whole(1), "n_resamples"),
     Option("seed", "N", "their random seed (0)", _whole(0), "rng"),
 )
-# The arguments of `fit`, under their own names.
+# The arguments of `fit`, under their own names, with - for _. The placeholder C is a column.
 FIT = _table(
     Option("subject", "C", "the column that tells the subjects of long data apart", unquoted),
     Option("within", "C,C", "the factors that vary within a subject", _list),
@@ -140,6 +140,10 @@ FIT = _table(
         ),
     ),
     Option("ranks", "", "test relative effects, which need only the order of the values"),
+    Option("precision-weights", "C", "the column of weights w, if a row has the variance σ²/w", unquoted),
+    Option("frequency-weights", "C", "the column that says how many rows each row stands for", unquoted),
+    Option("sampling-weights", "C", "the column of a survey's weights: robust errors", unquoted),
+    Option("cluster", "C", "the column that names independent clusters: robust errors", unquoted),
 )
 _TEST = (
     _RESAMPLING

@@ -109,7 +109,7 @@ def _many_covariances(problem: TestProblem[Any], settings: Settings) -> str | bo
 def _unattainable(problem: TestProblem[Any], settings: Settings) -> str | bool:
     return (
         _covariances(problem, settings)
-        and not problem.once(covariance_null).attainable
+        and not problem.subject_by_subject().once(covariance_null).attainable
         and f"{UNATTAINABLE}, so the parametric bootstrap is used in place of resample. Check its values."
     )
 
@@ -230,7 +230,7 @@ def choices(problem: TestProblem[Fit]) -> dict[str, tuple[str, ...]]:
         try:
             with guarded():
                 default = _default_method(statistic, procedures, problem, settings)
-                problem.once(procedures[default].statistic.prepare)
+                procedures[default].problem_for(problem).once(procedures[default].statistic.prepare)
         except HypdslError:
             continue
         allowed[statistic] = tuple(dict.fromkeys([default, *procedures]))

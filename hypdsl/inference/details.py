@@ -53,16 +53,16 @@ def _means(fit: Fit, name: str, errors: str, confidence: float) -> CellMeans:
     )
     if bounds := PARAMETERS[fit.parameter].bounds:
         lower, upper = (moved(value, limit - value, *np.array(bounds)) for limit in (lower, upper))
-    data = cell = None
-    if has_influence(fit) and fit.observations is not None:
-        data, cell = fit.observations, fit.groups.spread(fit.groups.cells)
+    data, cell, weights = fit.points or (None, None, None)
     standing = space.covariates.standing if space.covariates else {}
     noun = mean_noun(space)
     if inverse := fit.link.inverse:
         value, (lower, upper) = inverse(value), transformed_limits(inverse, lower, upper)
         data = None if data is None else inverse(data)
         name, noun = fit.link.of or name, noun.replace("mean", fit.link.mean)
-    return CellMeans(name, space.between, space.inner, value, lower, upper, noun, standing, data, cell)
+    return CellMeans(
+        name, space.between, space.inner, value, lower, upper, noun, standing, data, cell, weights
+    )
 
 
 def mean_noun(space: Space) -> str:

@@ -42,7 +42,12 @@ def of_one_response(problem: SubjectProblem, confidence: float) -> list[EffectSi
     excess = max(df1 * (observed.value - 1), 0.0)
     omega = eta._replace(name="partial_omega_squared", estimate=excess / (excess + fit.groups.sizes.sum()))
     is_about_means = problem.rows.between[:, : fit.mean_rows].any()
-    if problem.hypothesis.rows > 1 or not is_about_means or problem.hypothesis.equations[0].per_unit:
+    has_one_sd = fit.groups.weights is None or fit.groups.frequencies is not None  # unlike precision weights
+    if (
+        problem.hypothesis.rows > 1
+        or problem.hypothesis.equations[0].per_unit
+        or not (is_about_means and has_one_sd)
+    ):
         return [eta, omega]
     assert fit.pooled
     row = intervals.estimates(fit, problem.hypothesis, "pooled", confidence)

@@ -10,7 +10,6 @@ import numpy as np
 
 from hypdsl.algebra.hypothesis import Block, merge
 from hypdsl.basis.basis import Basis
-from hypdsl.basis.covariance import Rows
 from hypdsl.basis.fit import Fit
 from hypdsl.basis.influence import SubjectFit, has_influence
 from hypdsl.core.errors import InferenceError, OptionError, pointing_at
@@ -92,6 +91,10 @@ class TestProblem(Generic[_Fit]):
     def rows(self) -> Contrast:
         return contrast_on(self.hypothesis.merged if self._as_written else merge(self.blocks), self.fit)
 
+    def subject_by_subject(self) -> TestProblem[Any]:
+        """The same problem, on a fit that has a row for each subject."""
+        return self.once(_of_repeated_rows) if self.model.repeated else self
+
     def once(self, step: Callable[[TestProblem[Any]], _Step]) -> _Step:
         if step not in self._steps:
             self._steps[step] = step(self)
@@ -110,7 +113,7 @@ class TestProblem(Generic[_Fit]):
                     "Subtract a typical value from each covariate.",
                 )
             if self.fit.covariances:
-                self.fit.covariance().check(Rows.of(reduced.rows))
+                self.fit.covariance().check(reduced.written_out(self.fit.layout)[0])
             self._steps[metric] = reduced
         return self._steps[metric]  # type: ignore[no-any-return]
 
@@ -127,9 +130,9 @@ class TestProblem(Generic[_Fit]):
             cells = np.asarray(self.rows.between.any(0))
             return nonzero_or_one(pooled_sds(fit, cells)[variables_of(fit)].prod(0))
         terms, picks = self.influence("entrywise"), self.reduced("entrywise").inner.sparse()
-        sds = np.zeros(len(fit.scales))
-        sds[picks.indices] = lengths(terms.null_residuals, 0) * terms.units / np.abs(picks.data)
-        return nonzero_or_one(sds / len(terms.rows) ** 0.5)
+        sds, under_null = np.zeros(len(fit.scales)), lengths(np.vstack([terms.residuals, terms.shift]), 0)
+        sds[picks.indices] = under_null * terms.units / np.abs(picks.data)
+        return nonzero_or_one(sds / fit.groups.count(terms.rows) ** 0.5)
 
     def influence(self: SubjectProblem, metric: Metric) -> InfluenceTerms:
         if (metric, InfluenceTerms) not in self._steps:
@@ -161,7 +164,13 @@ SubjectProblem = TestProblem[SubjectFit]
 
 def _subjects_read(problem: SubjectProblem) -> int:
     influence = problem.fit.subjects.along(problem.reduced(problem.metric).directions)
-    return int(np.count_nonzero(matter(influence)))
+    return problem.fit.groups.count(np.flatnonzero(matter(influence)))
+
+
+def _of_repeated_rows(problem: TestProblem[Any]) -> TestProblem[Fit]:
+    repeated = problem_of(problem.model.subject_by_subject, problem.hypothesis, problem.matrix)
+    repeated.notes = problem.notes
+    return repeated
 
 
 def problem_of(model: Basis, hypothesis: LabelledHypothesis, matrix: str | None) -> TestProblem[Fit]:

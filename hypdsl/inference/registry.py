@@ -13,6 +13,7 @@ from functools import partial
 from typing import Any
 
 from hypdsl.basis.influence import has_influence
+from hypdsl.core import limits
 from hypdsl.core.numerics import Array
 from hypdsl.core.parameters import is_matrix
 from hypdsl.inference.contrasts.reduction import is_contrast
@@ -34,6 +35,11 @@ from hypdsl.inference.statistics import (
     welch,
 )
 from hypdsl.inference.statistics.criteria import CRITERIA
+
+_RESAMPLING = ("permutation", "wild", "parametric", "resample")
+_FEW_REPEATS = (
+    f"each subject by itself, and the frequencies add up to more than {limits.REPEATED_SUBJECTS.most:,}"
+)
 
 
 @dataclass(frozen=True)
@@ -81,7 +87,25 @@ class Procedure:
     @property
     def all_needs(self) -> tuple[Need, ...]:
         region = _NO_MARGIN if self.statistic.name == "max-t" else _ONE_ROW_IF_ONE_SIDED
-        return (*self.statistic.needs, region, *self.needs)
+        return (*self.statistic.needs, region, *self.needs, Need(_FEW_REPEATS, self._can_repeat))
+
+    def problem_for(self, problem: TestProblem[Any]) -> TestProblem[Any]:
+        """The one that it runs on. Frequencies are written out only for a method that needs that."""
+        return (
+            problem.subject_by_subject()
+            if problem.model.repeated and self._moves_subjects(problem)
+            else problem
+        )
+
+    def _moves_subjects(self, problem: TestProblem[Any]) -> bool:
+        """Whether it needs each subject by itself, and not only sums over them."""
+        if (self.statistic.name, self.method) == ("ats", "parametric"):  # plain groups have a closed form
+            return not problem.fit.subjects.plain
+        return self.method in _RESAMPLING or self.statistic.name == "highdim"
+
+    def _can_repeat(self, problem: TestProblem[Any]) -> bool:
+        is_many = problem.model.repeated and problem.fit.n > limits.REPEATED_SUBJECTS.most
+        return not (is_many and self._moves_subjects(problem))
 
     def unmet(self, problem: TestProblem[Any]) -> Need | None:
         return next((need for need in self.all_needs if not need.met(problem)), None)
@@ -97,6 +121,7 @@ _WALD_METHODS = {
     for method, what in {
         "exact": "the residual degrees of freedom, df",
         "kenward-roger": "a model with the covariance option",
+        "cr2": "a model with the cluster option or sampling weights",
         "satterthwaite": "a model with the covariance option",
     }.items()
 }
@@ -104,7 +129,8 @@ _OWN_COVARIANCE = Need("a model with the covariance option", lambda problem: boo
 _FIXED_DF = Need("an outside estimate", _has_covariance("exact", "asymptotic"))
 _NORMAL = Need("an estimate without df", _has_covariance("asymptotic"))
 _SUBJECTS = Need(
-    "the sizes of the groups and their own variances, from a model without the covariance option",
+    "the sizes of the groups and their own variances, "
+    "from a model without covariance, cluster or sampling weights",
     lambda problem: has_influence(problem.fit),
 )
 _SUBJECTS_OR_FIXED_DF = Need(_SUBJECTS.what, lambda problem: _SUBJECTS.met(problem) or _FIXED_DF.met(problem))
@@ -113,7 +139,10 @@ _MEANS = Need("a hypothesis about means", lambda problem: problem.fit.parameter 
 _MATRIX = Need("a hypothesis about V or R", lambda problem: is_matrix(problem.fit.parameter))
 _NOT_RANKS = Need("a model without ranks", lambda problem: problem.fit.parameter != "p")
 _ONE_RESPONSE = Need("a single response", lambda problem: problem.fit.space.responses == 1)
-_GROUPS = Need("a model with every interaction and no covariates", lambda problem: problem.fit.subjects.plain)
+_GROUPS = Need(
+    "a model with every interaction, and no covariates or precision weights",
+    lambda problem: problem.fit.subjects.plain,
+)
 _CONTRAST = Need("a contrast that is set to zero", lambda problem: is_contrast(problem.rows))
 _EQUATION = Need("a two-sided hypothesis", lambda problem: not problem.side)
 _NO_MARGIN = Need("a null other than equivalence", lambda problem: problem.hypothesis.region.margin is None)
@@ -175,6 +204,9 @@ PROCEDURES = (
     Procedure(_ATS, "parametric", ats.by_parametric, (_SUBJECTS,), ats.parametric_on_stack),
     Procedure(_ATS, "asymptotic", ats.by_asymptotic, (), ats.asymptotic_on_stack),
     Procedure(_ATS, "box", ats.by_box, (_SUBJECTS,), ats.box_on_stack),
+    Procedure(
+        Statistic("ats", ats.prepare, (_WALD_METHODS["cr2"],), None, "cr2"), "box", ats.by_box_with_own_df
+    ),
     Procedure(_ATS, "box-chi2", ats.by_box_chi2, (), ats.box_chi2_on_stack),
     Procedure(_ATS, "resample", covariances.by_resample, (_DATA, _MATRIX)),
     Procedure(_WTS, "wild", wald.wts_by_wild, (_DATA,), wald.wts_wild_on_stack),

@@ -38,6 +38,7 @@ def run_test(model: Basis, hypothesis: LabelledHypothesis, settings: Settings) -
     with with_notes(model.notes), guarded(), pointing_at(hypothesis.span):
         problem = problem_of(model, hypothesis, settings.matrix)
         procedure = select(problem, settings)
+        problem = procedure.problem_for(problem)
         return Tested(problem, procedure, _result(problem, procedure, settings))
 
 

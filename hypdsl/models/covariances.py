@@ -11,6 +11,7 @@ from hypdsl.algebra.operators import Columns
 from hypdsl.basis.fit import Value
 from hypdsl.basis.influence import SubjectFit, Subjects, cell_layout
 from hypdsl.core import limits
+from hypdsl.core.errors import OptionError
 from hypdsl.core.numerics import Array, lengths, magnitude
 from hypdsl.core.parameters import Parameter
 from hypdsl.design.groups import Groups
@@ -38,7 +39,7 @@ class _Products:
             scores -= self.groups.spread(self.correlations[:, columns] / 2) * (one**2 + other**2)
         scores -= self.groups.spread(self.groups.means(scores))
         scores *= self.groups.spread(self.inflation)[:, None]
-        return np.asarray(scores)
+        return self.groups.whitened(scores)
 
 
 def _fit_covariances(means: SubjectFit, parameter: Parameter) -> SubjectFit:
@@ -48,15 +49,17 @@ def _fit_covariances(means: SubjectFit, parameter: Parameter) -> SubjectFit:
     exponent = int(np.frexp(means.scales.max())[1]) if parameter == "V" else 0
     # Covariates use up degrees of freedom; this keeps the covariances unbiased.
     kept = np.sqrt((groups.sizes - 1) / np.maximum(means.subjects.df, 1e-10))
-    values = np.ldexp(means.residuals(slice(None)), -exponent) * groups.spread(kept)[:, None]
+    values = np.ldexp(groups.whitened(means.residuals(slice(None)), -0.5), -exponent)
+    values *= groups.spread(kept)[:, None]
     first, second = np.triu_indices(space.responses, 1 if parameter == "R" else 0)
     theta = np.zeros((space.cells, len(first)))
-    for group, rows in enumerate(np.split(np.argsort(groups.member), np.cumsum(groups.sizes)[:-1])):
-        df = max(len(rows) - 1, 1)
+    weighted = groups.whitened(values)
+    for group, rows in enumerate(groups.members()):
+        in_group, df = weighted[rows], max(groups.sizes[group] - 1, 1)
         if parameter == "R":
-            sd = lengths(values[rows], 0) / df**0.5
+            sd = lengths(in_group, 0) / df**0.5
             values[rows] /= np.where(sd > 0, sd, np.inf)
-        in_group = values[rows]
+            in_group /= np.where(sd > 0, sd, np.inf)
         theta[groups.cells[group]] = (in_group.T @ in_group)[first, second] / df
     size = magnitude(values, 0)
     return SubjectFit(
@@ -93,4 +96,10 @@ class CovarianceEstimator:
         return least_squares(Design(design.frame, [*design.terms, (), tuple(design.factors)]))
 
     def __call__(self, parameter: Parameter) -> SubjectFit:
+        frame = self.design.frame
+        if frame.clusters or (frame.weights and frame.frequencies is None):
+            raise OptionError(
+                "Tests of V and R need independent subjects of equal weight.",
+                "Fit the model without cluster, precision_weights and sampling_weights.",
+            )
         return _fit_covariances(self._cell_means, parameter)

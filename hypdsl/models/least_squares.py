@@ -1,4 +1,4 @@
-"""Least squares for means and slopes."""
+"""Least squares for means and slopes, with weights if the frame has any."""
 
 from __future__ import annotations
 
@@ -19,9 +19,10 @@ from hypdsl.design.regression import Regression
 
 def least_squares(design: Design) -> SubjectFit:
     space, data = design.space, design.frame.responses
-    groups = Groups.of(design.cell, space.cells)
-    if len(groups.cells) == design.n and design.saturated:
-        raise _no_freedom(design.n)
+    groups = design.groups
+    n = int(groups.sizes.sum())
+    if len(groups.cells) == n and design.saturated:
+        raise _no_freedom(n)
 
     # Measured from one member of their own group, the values keep all their digits whatever their offset.
     member = np.empty(len(groups.cells), np.intp)
@@ -35,7 +36,8 @@ def least_squares(design: Design) -> SubjectFit:
     per_response, anchors = _peeled(anchors) if design.has_intercept else (np.zeros(data.shape[1]), anchors)
     common, per_response = _peeled(per_response)
     coarse = _in_cells(anchors, groups, space.slope_starts[-1]) if design.saturated else None
-    if design.saturated and not space.slopes:
+    is_alike = groups.weights is None or groups.frequencies is not None  # the subjects of a group
+    if design.saturated and not space.slopes and is_alike:
         layout, subjects = cell_layout(groups, space.cells), Subjects(groups)
         fine = _in_cells(means, groups, space.cells)
     else:
@@ -48,9 +50,10 @@ def least_squares(design: Design) -> SubjectFit:
             groups, means if design.saturated else means + anchors, residuals
         )
 
-    df = design.n - layout.design_root.shape[1]
+    residuals = groups.whitened(residuals)
+    df = n - layout.design_root.shape[1]
     if not df:
-        raise _no_freedom(design.n)
+        raise _no_freedom(n)
     return SubjectFit(
         has_data=True,
         space=space,
@@ -62,7 +65,7 @@ def least_squares(design: Design) -> SubjectFit:
         scales=magnitude(residuals, 0),
         pooled=Pooled(float(lengths(residuals[:, 0])) / df**0.5, df) if space.responses == 1 else None,
         observations=data,
-        n=design.n,
+        n=n,
     )
 
 

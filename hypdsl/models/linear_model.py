@@ -9,11 +9,14 @@ import numpy as np
 from hypdsl.basis.basis import Basis, Residuals
 from hypdsl.basis.influence import SubjectFit
 from hypdsl.core.errors import with_notes
-from hypdsl.core.numerics import EPSILON, Array, guarded
+from hypdsl.core.numerics import EPSILON, guarded
 from hypdsl.data.frame import ModelFrame
 from hypdsl.design.matrix import Design
+from hypdsl.models import robust
 from hypdsl.models.covariances import CovarianceEstimator
+from hypdsl.models.frequencies import repeated_model
 from hypdsl.models.least_squares import least_squares
+from hypdsl.models.populations.clusters import of_linear_pilot
 from hypdsl.models.populations.linear import of_pilot
 
 
@@ -30,16 +33,22 @@ def linear_model(frame: ModelFrame) -> Basis:
     covariances = CovarianceEstimator(design, means)
     return Basis(
         frame.formula,
-        means,
-        tuple(notes),
+        robust.with_robust_errors(frame, means) if robust.is_robust(frame) else means,
+        (*notes, *robust.cautions(frame)),
         design,
         response=frame.response_name,
+        setting=robust.setting(frame),
         parameters={"V": partial(covariances, "V"), "R": partial(covariances, "R")},
-        residuals=partial(_residuals, frame.responses, means),
-        population=partial(of_pilot, frame, means, linear_model),
+        residuals=partial(_residuals, frame, means),
+        repeated=None if frame.frequencies is None else partial(repeated_model, linear_model, frame),
+        population=partial(of_linear_pilot, frame, linear_model, {})
+        if frame.clusters
+        else partial(of_pilot, frame, means, linear_model),
     )
 
 
-def _residuals(responses: Array, means: SubjectFit) -> Residuals:
-    residuals = means.residuals(slice(None))
-    return Residuals(responses - residuals, residuals)
+def _residuals(frame: ModelFrame, means: SubjectFit) -> Residuals:
+    weighted = means.residuals(slice(None))
+    plain = means.groups.whitened(weighted, -0.5)
+    is_precision = frame.weights and frame.weights.kind == "precision"
+    return Residuals(frame.responses - plain, weighted if is_precision else plain, frame.frequencies)

@@ -37,7 +37,9 @@ from hypdsl.core.wording import MEASURE_LEVEL, count, listing
 from hypdsl.data.frame import ModelFrame, Term
 from hypdsl.design.groups import Groups
 from hypdsl.design.matrix import Design
+from hypdsl.models.frequencies import repeated_model
 from hypdsl.models.populations.ranks import of_ranked_summaries, of_ranks
+from hypdsl.models.robust import setting
 
 _SMALL_GROUP = 8
 _LEAST_CHANCE = 1e-100  # the t quantile is accurate this far out
@@ -60,7 +62,7 @@ def rank_model(frame: ModelFrame) -> Basis:
                 f"Relative effects compare groups, and take no covariate such as {name}.",
                 f"If its values name groups, write C({name}). Otherwise leave it out, or fit without ranks.",
             )
-        groups = Groups.of(Design(frame, [()]).cell, space.cells)
+        groups = Design(frame, [()]).groups
         _check_sizes(frame, space, groups)
     notes = list(frame.notes)
     if set(map(frozenset, space.terms or ())) - set(map(frozenset, [(), *frame.terms])):
@@ -71,6 +73,9 @@ def rank_model(frame: ModelFrame) -> Basis:
             f"tests of relative effects can reject too often. {MEASURE_LEVEL}"
         )
     fit, separated, constant = _relative_effects(space, groups, frame.responses)
+    repeated = None if frame.frequencies is None else partial(repeated_model, rank_model, frame)
+    if repeated and (constant or separated):  # what stands in for their spread differs between equal subjects
+        return repeated()
     if constant:
         notes.append(
             f"All values are tied in {listing(constant, 3)}, so the data cannot show their spread. "
@@ -89,6 +94,8 @@ def rank_model(frame: ModelFrame) -> Basis:
         tuple(notes),
         terms=terms,
         response="relative effect",
+        setting=setting(frame),
+        repeated=repeated,
         population=partial(of_ranks, frame, fit, rank_model),
     )
 
@@ -157,7 +164,7 @@ def _relative_effects(space: Space, groups: Groups, values: Array) -> tuple[Subj
         for below, above in _add_safe_variance(scores[:, :, response], ranks, groups):
             separated.append(f"between ({cell_name(axes, below)}) and ({cell_name(axes, above)})")
     placed = positions.reshape(n, -1)
-    residuals = scores.reshape(n, -1)
+    residuals = groups.whitened(scores.reshape(n, -1))
     fit = SubjectFit(
         has_data=True,
         parameter="p",
@@ -168,7 +175,7 @@ def _relative_effects(space: Space, groups: Groups, values: Array) -> tuple[Subj
         residuals=partial(columns_of, residuals),
         scales=magnitude(residuals, 0),
         observations=placed,
-        n=n,
+        n=int(groups.sizes.sum()),
     )
     return fit, list(dict.fromkeys(separated)), list(dict.fromkeys(constant))
 
@@ -183,7 +190,8 @@ def _add_scores(scores: Array, ranks: Array, groups: Groups) -> Array:
     positions = np.zeros(ranks.shape)
     for cell in range(cells):
         group, time = divmod(cell, times)
-        counts = np.bincount(ranks[members[group], time], minlength=distinct)
+        frequencies = None if groups.frequencies is None else groups.frequencies[members[group]]
+        counts = np.bincount(ranks[members[group], time], frequencies, distinct)
         share = ((np.cumsum(counts) - counts / 2) / (groups.sizes[group] * cells))[ranks]
         positions += share
         scores[:, cell] = -share.sum(1)

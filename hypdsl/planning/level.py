@@ -55,6 +55,17 @@ def run_level(
         is_default = (*test.names, test.matrix) == (default.statistic_name, default.method, default.matrix)
         rows.append(LevelRow(*test.names, dict(zip(variants, rejected.tolist(), strict=True)), is_default))
         notes += refusal_note(float(refused.mean()), f"{test.names[0]} ({test.names[1]})")
+    if not (settings.statistic or settings.method):
+        for label in on_null[0].other_analyses():
+            others = [each.other_analyses()[label] for each in on_null]
+            with suppress(HypdslError):  # another analysis need not take this design or this hypothesis
+                test = _planned(others[0], hypothesis, Settings.of(), simulation.alpha)
+                rejected, refused = np.hstack(
+                    [_shares(each, [test], simulation, replicates) for each in others]
+                )
+                names = test.names[0], f"{test.names[1]}, {label}"
+                rows.append(LevelRow(*names, dict(zip(variants, rejected.tolist(), strict=True)), False))
+                notes += refusal_note(float(refused.mean()), f"{names[0]} ({names[1]})")
     matrix = next((test.matrix for test in tests if test.names[0] == "ats"), default.matrix)
     if {matrix, default.matrix} != {"canonical"}:
         notes.append(f"The ATS uses the {matrix} matrix here, and the default test the {default.matrix} one.")

@@ -140,6 +140,7 @@ class CellMeans:
     standing: Mapping[str, float]  # of the covariates
     observations: Array | None
     cell: Array | None
+    weights: Array | None
 
 
 @dataclass(frozen=True, eq=False)

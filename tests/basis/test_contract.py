@@ -19,6 +19,7 @@ LEVELS = ["d1", "d2", "d3"]
 WIDE = pd.DataFrame({"id": range(36), "A": LEVELS * 12, "B": np.repeat(["u", "v"], 18)})
 WIDE["x"], WIDE["k"] = RNG.normal(size=36), RNG.poisson(4, 36)
 WIDE[["y", "y2", "y3"]] = RNG.normal(5, 1, (36, 3)) + RNG.normal(size=(36, 1))
+WIDE["w"], WIDE["site"] = 1 + WIDE.id % 4, WIDE.id // 2 % 13
 VISITS = {"subject": "id", "within": "t"}
 
 PAGE = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text(encoding="utf-8")
@@ -27,7 +28,9 @@ exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], TOY)
 
 
 def long(wide):
-    return wide.rename(columns={"y": "y1"}).melt(["id", "A", "B", "x"], ["y1", "y2", "y3"], "t", "y")
+    return wide.rename(columns={"y": "y1"}).melt(
+        ["id", "A", "B", "x", "w", "site"], ["y1", "y2", "y3"], "t", "y"
+    )
 
 
 def with_gaps(wide):
@@ -53,6 +56,20 @@ MODELS = {
         lambda d: hypdsl.fit("y ~ A * B + x", with_gaps(d), **VISITS, covariance="ar1"),
         "mu[{}, ., .]",
         [None, "satterthwaite"],
+    ),
+    **{
+        kind: (lambda d, kind=kind: hypdsl.fit("y ~ A * B + x", d, **{kind: "w"}), "mu[{}, .]", methods)
+        for kind, methods in [
+            ("precision_weights", [None, "welch"]),
+            ("frequency_weights", [None, "welch"]),
+            ("sampling_weights", [None]),
+        ]
+    },
+    "clusters": (lambda d: hypdsl.fit("y ~ A * B + x", d, cluster="site"), "mu[{}, .]", [None]),
+    "repeated in clusters": (
+        lambda d: hypdsl.fit("y ~ A * B", long(d), **VISITS, cluster="site", sampling_weights="w"),
+        "mu[{}, ., .]",
+        [None],
     ),
     "summary": (summaries, "mu[{}, .]", [None, "welch"]),
     "outside counts": (

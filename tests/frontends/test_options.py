@@ -47,7 +47,7 @@ def test_lines_are_read(line, formula, options):
         ("y ~ g «--dat» d", "Did you mean --data?"),
         ("y ~ g «--rng»=1", "Did you mean --seed?"),
         ("y ~ g «--n_resamples» 99", "Did you mean --resamples?"),
-        ("y ~ g «--weights» pc", "no option --weights here"),
+        ("y ~ g «--scores» 2", "no option --scores here"),
         ("y ~ g «-data» d", "Write --data."),
         ("y ~ g «—static»", "Write --static."),
         ("y ~ g «--data» --static", "needs a value"),

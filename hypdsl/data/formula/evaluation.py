@@ -19,20 +19,31 @@ import numpy as np
 import pandas as pd
 
 from hypdsl.core.errors import DataError, HypdslError
-from hypdsl.data.formula.functions import ELEMENTWISE, LEARNERS, Transform, stateful
+from hypdsl.core.numerics import Array
+from hypdsl.data.formula.functions import COUNTING, ELEMENTWISE, LEARNERS, Transform, stateful
+from hypdsl.data.formula.repeating import is_row_by_row, on_repeated
 from hypdsl.data.formula.transforms import compiled
 
 
-def evaluate(source: str, arguments: Sequence[Any], functions: Sequence[Transform] = ()) -> Any:
-    """The value of the source, in which argument i is called _i: an array, or a categorical Series."""
-    return _run(source, arguments, functions, _Memory(arguments, functions).learn)
+def evaluate(
+    source: str, arguments: Sequence[Any], functions: Sequence[Transform] = (), counts: Array | None = None
+) -> Any:
+    """The value of the source, in which argument i is called _i: an array, or a categorical Series.
+
+    `counts` are the frequencies of the rows.
+    """
+    return _run(source, arguments, functions, _Memory(arguments, functions, counts).learn)
 
 
 def evaluate_elsewhere(
-    source: str, arguments: Sequence[Any], functions: Sequence[Transform], others: Sequence[Any]
+    source: str,
+    arguments: Sequence[Any],
+    functions: Sequence[Transform],
+    others: Sequence[Any],
+    counts: Array | None,
 ) -> Any:
     """The value for `others`, with what is learnt from `arguments`."""
-    memory = _Memory(arguments, functions)
+    memory = _Memory(arguments, functions, counts)
     _run(source, arguments, functions, memory.learn)
     return _run(source, others, functions, memory.recall)
 
@@ -42,29 +53,39 @@ class Unrepeatable(DataError):
 
 
 class _Memory:
-    def __init__(self, arguments: Sequence[Any], functions: Sequence[Transform]) -> None:
+    def __init__(
+        self, arguments: Sequence[Any], functions: Sequence[Transform], counts: Array | None
+    ) -> None:
         self._rows = next(len(argument) for argument in arguments if isinstance(argument, pd.Series))
-        self._own = functions
+        self._own, self._counts = functions, counts
         self._calls: deque[Transform | None] = deque()  # what stands in for each call, if anything
 
     def learn(self, function: Transform, /, *arguments: Any, **options: Any) -> Any:
         if hasattr(function, "__patsy_stateful_transform__"):
-            learnt: Transform = stateful(
-                function.__patsy_stateful_transform__, *arguments, **options
-            ).transform
+            learner = partial(stateful, function.__patsy_stateful_transform__)
+            learnt: Transform = self._on_all_rows(learner, arguments, options).transform
         elif function in LEARNERS.values():
-            learnt = partial(_on_columns, function(*arguments, **options), function)
+            learnt = partial(_on_columns, self._on_all_rows(function, arguments, options), function)
         else:
             return self._compute(function, arguments, options)
         self._calls.append(learnt)
         return learnt(*arguments, **options)
 
+    def _on_all_rows(self, function: Transform, arguments: Sequence[Any], options: dict[str, Any]) -> Any:
+        if self._counts is None:
+            return function(*arguments, **options)
+        if function in COUNTING:
+            return function(*arguments, **options, _counts=self._counts)
+        return on_repeated(function, arguments, options, self._counts)
+
     def _compute(self, function: Transform, arguments: Sequence[Any], options: dict[str, Any]) -> Any:
         is_own = any(function is each for each in self._own)
-        # A function of the user's may write into its arguments.
-        value = (
-            function(*deepcopy(arguments), **deepcopy(options)) if is_own else function(*arguments, **options)
-        )
+        if is_own:  # it may write into its arguments
+            value = self._on_all_rows(function, deepcopy(arguments), deepcopy(options))
+        elif is_row_by_row(function):
+            value = function(*arguments, **options)
+        else:
+            value = self._on_all_rows(function, arguments, options)
         if np.shape(value)[:1] != (self._rows,):
             self._calls.append(lambda *_, **__: value)
         elif is_own:

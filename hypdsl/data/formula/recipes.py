@@ -14,6 +14,7 @@ from hypdsl.core.numerics import Array
 from hypdsl.core.wording import listing
 from hypdsl.data.formula import evaluation
 from hypdsl.data.labels import label
+from hypdsl.data.weights import Weights, frequencies_of, shares_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,7 @@ class Recipe:
     names: tuple[str, ...] = ()
     arguments: Sequence[Any] = ()
     functions: Sequence[Any] = ()
+    row_weights: Weights | None = None
 
     def mean_at(self, values: Mapping[str, float]) -> Array:
         """The mean of each column of the term if all rows had these values.
@@ -54,7 +56,9 @@ class Recipe:
         ]
         where = listing([f"{name} = {label(values[name])}" for name in self.columns if name in values])
         try:
-            term = evaluation.evaluate_elsewhere(self.source, self.arguments, self.functions, moved)
+            term = evaluation.evaluate_elsewhere(
+                self.source, self.arguments, self.functions, moved, frequencies_of(self.row_weights)
+            )
         except evaluation.Unrepeatable:
             raise
         except DataError:
@@ -66,4 +70,4 @@ class Recipe:
                 "and ranks have none elsewhere.",
             )
         term = term.reshape(len(term), -1)
-        return np.asarray(term[0] + (term - term[0]).mean(0), dtype=float)
+        return np.asarray(term[0] + np.average(term - term[0], 0, shares_of(self.row_weights)), dtype=float)

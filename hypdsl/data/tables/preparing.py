@@ -35,6 +35,7 @@ from hypdsl.data.tables.reader import Reader, RowPlaces
 from hypdsl.data.tables.responses import Responses
 from hypdsl.data.tables.right_side import factors_and_covariates
 from hypdsl.data.tables.subjects import Subjects, check_one_row_each
+from hypdsl.data.tables.weighting import WeightedRows, Weighting
 
 
 class _Pipeline:
@@ -56,21 +57,26 @@ class _Pipeline:
         reader: Reader,
         arrangement: Arrangement,
         responses: Callable[[Formula, Reader, Collection[str]], Responses] = Responses,
+        weighting: Weighting | None = None,
     ) -> None:
         self.formula, self.reader, self.arrangement, self.notes = formula, reader, arrangement, reader.notes
         subject, within = arrangement.subject, arrangement.within
         variables = arrangement.variables(formula)
         columns = {name for each in variables for name in each.columns}
         self.taken = {*columns, *within, *filter(None, [subject])}
+        weighting = weighting or Weighting()
+        self.taken.update(weighting.columns)
         if subject is not None and (within or arrangement.aggregate):
-            reader.carry(subject, columns.difference(within))
+            reader.carry(subject, columns.union(weighting.columns).difference(within))
 
         self.responses = responses(formula, reader, self.taken)
         self.variables = {each: reader.variable(each) for each in variables}
         self.ids = None if subject is None else reader.levels(subject)
         self.is_long = arrangement.is_long(reader.table, self.ids, self.responses.names)
         self.times = {name: reader.levels(name) for name in within if self.is_long}
-        self.complete = reader.complete_rows()
+        self.weighted = WeightedRows(weighting, reader)
+        self.complete = self.weighted.used(reader.complete_rows())
+        self.ids = self.ids and self.weighted.without_weightless(self.ids)
 
         if subject is not None and self.ids is not None and not self.is_long and not arrangement.aggregate:
             check_one_row_each(subject, self.ids[self.complete])
@@ -133,6 +139,8 @@ class _Pipeline:
             terms.terms,
             tuple(dict.fromkeys(self.notes)),
             terms.nuisance,
+            self.weighted.weights_at(rows),
+            self.weighted.clusters_at(rows),
             recipes={name: self.reader.recipes[name] for name in covariates if name in self.reader.recipes},
             location="mu" if self.reader.scale is None else "p",
             written={each.name: each.written for each in spellings},
@@ -156,11 +164,12 @@ def prepare(
     aggregate: str | None = None,
     *,
     ordinal: bool = False,
+    weighting: Weighting | None = None,
 ) -> ModelFrame:
     """A row for each complete subject. If `ordinal`, responses may be ordered levels, which count from 1."""
     table, arrangement = as_table(data), Arrangement.of(subject, within, aggregate)
     parsed = parse(formula, table.values)
-    pipeline = _Pipeline(parsed, Reader(table, ordinal=ordinal), arrangement)
+    pipeline = _Pipeline(parsed, Reader(table, ordinal=ordinal), arrangement, weighting=weighting)
     reader, responses, ids, notes = pipeline.reader, pipeline.responses, pipeline.ids, pipeline.notes
     rows = used = pipeline.complete
     times, grid = pipeline.within_factors(rows), pipeline.columns()
@@ -170,6 +179,7 @@ def prepare(
         rows = np.arange(reader.size)[rows]
         with with_notes(notes):
             subjects = pipeline.subjects(rows, _cells(times, len(rows)), axes, may_vary=False)
+            pipeline.weighted.check_constant(rows, subjects.codes, ids)
             kept, has_dropouts = subjects.complete()
         used = rows[kept]
         values, first = trials.combine(
@@ -184,7 +194,12 @@ def prepare(
         plain = {each.name: read(slice(None)) for each, read in pipeline.variables.items() if not each.source}
         groups = {name: levels for name, levels in plain.items() if isinstance(levels, Levels)}
         notes += dropouts.uneven(np.arange(reader.size) if ids is None else ids.codes, groups, used)
-        if arrangement.within and grid.response is None and not ordinal:
+        if (
+            arrangement.within
+            and grid.response is None
+            and not ordinal
+            and not (weighting and weighting.columns)
+        ):
             notes.append(dropouts.KEEP_THEM)
     terms = sides.for_fit(parsed, arrangement.within)
     frame = pipeline.frame(rows, values[:, grid.order], terms, (*axes, *grid.within), grid.response)

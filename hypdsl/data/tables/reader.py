@@ -25,6 +25,7 @@ from hypdsl.data.tables.levels import Levels
 from hypdsl.data.tables.ordinal import Scale
 from hypdsl.data.tables.sparse import SparseBlock
 from hypdsl.data.tables.table import Block, Table
+from hypdsl.data.weights import Weights, frequencies_of
 
 RowPlaces = Array | slice  # places in the table; a slice is all of them
 Values = Array | Levels
@@ -43,6 +44,8 @@ class Reader:
         If only the order of the responses counts, the levels that they share.
     recipes
         How each numeric term was made, by its name.
+    weights
+        Of all the table's rows, if the model has any.
     size
         The table's rows, known once a column is read.
     """
@@ -50,6 +53,7 @@ class Reader:
     def __init__(self, table: Table, *, ordinal: bool = False) -> None:
         self.scale = Scale() if ordinal else None
         self.recipes: dict[str, Recipe] = {}
+        self.weights: Weights | None = None
         self.table = table
         self.notes = list(table.notes)
         self.size = 0
@@ -251,8 +255,9 @@ class Reader:
     def _transformed(self, variable: Variable, arguments: Sequence[Any], rows: RowPlaces) -> Values:
         places = np.arange(self.size)[rows]
         given = [pd.Series(each.array[places]) if _is_column(each) else each for each in arguments]
+        weights = self.weights and self.weights[places]
         with pointing_at(variable.span):
-            values = evaluation.evaluate(variable.source, given, variable.functions)
+            values = evaluation.evaluate(variable.source, given, variable.functions, frequencies_of(weights))
             is_real = values.dtype.kind in "iuf"
             widest = 2 if is_real and not variable.factor else 1
             if not 0 < values.ndim <= widest or len(values) != len(places) or not values.size:
@@ -272,7 +277,13 @@ class Reader:
                 named = zip(variable.columns, given, strict=True)
                 numeric = tuple(name for name, each in named if _is_column(each) and each.dtype.kind == "f")
                 self.recipes[variable.name] = Recipe(
-                    variable.name, numeric, variable.source, variable.columns, given, variable.functions
+                    variable.name,
+                    numeric,
+                    variable.source,
+                    variable.columns,
+                    given,
+                    variable.functions,
+                    weights,
                 )
                 return np.asarray(values)
             column = Column(

@@ -130,11 +130,14 @@ def jitter(size: int) -> Array:
     return np.random.default_rng(0).uniform(-0.12, 0.12, size)
 
 
-def dots(axes: Axes, x: Array, y: Array, colour: str = INK) -> None:
-    few = len(x) < 300
-    axes.plot(
-        x, y, "o", color=colour, markersize=3.2 if few else 2, markeredgewidth=0, alpha=0.7 if few else 0.45
-    )
+def dots(axes: Axes, x: Array, y: Array, colour: str = INK, weights: Array | None = None) -> None:
+    """With `weights`, the area of a dot shows its weight."""
+    size, alpha = (3.2, 0.7) if len(x) < 300 else (2, 0.45)
+    if weights is None:
+        axes.plot(x, y, "o", color=colour, markersize=size, markeredgewidth=0, alpha=alpha)
+    else:
+        areas = size**2 * weights / max(weights.mean() / 1.5, weights.max() / 20)
+        axes.scatter(x, y, np.maximum(areas, 0.5), color=colour, linewidths=0, alpha=alpha)
 
 
 def caption(*parts: str) -> str:

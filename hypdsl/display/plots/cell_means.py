@@ -45,8 +45,10 @@ def means(results: Sequence[ResultRecord]) -> c.Canvas:
             else:
                 rows = np.flatnonzero(table.cell < shown)
                 kept, points = c.sampled(len(rows))
-                places, values = table.cell[rows[kept]], table.observations[rows[kept], panel]
-            c.dots(axes, places - 0.13 + c.jitter(len(places)), values)
+                rows = rows[kept]
+                places, values = table.cell[rows], table.observations[rows, panel]
+            weights = None if table.weights is None else table.weights[rows]
+            c.dots(axes, places - 0.13 + c.jitter(len(places)), values, weights=weights)
         offset = 0 if table.observations is None else 0.15
         c.intervals(
             axes, x + offset, table.estimate[part], table.lower[part], table.upper[part], c.COLOURS[0]
@@ -64,7 +66,9 @@ def means(results: Sequence[ResultRecord]) -> c.Canvas:
     if one_scale:
         plots[0].set_ylabel(c.legible(table.name))
     cut = c.first_of(shown, size, "means"), "" if by_response else c.first_of(panels, responses, "responses")
-    figure.suptitle(c.caption(title, *cut, points), wrap=True)
+    figure.suptitle(
+        c.caption(title, *cut, points, "dot area shows weight" * (table.weights is not None)), wrap=True
+    )
     return figure
 
 

@@ -17,17 +17,23 @@ def residuals(results: Sequence[ResultRecord]) -> c.Canvas:
     assert results[0].details.residuals
     pairs = results[0].details.residuals()
     seen = np.isfinite(pairs.residuals)
-    spreads = lengths(np.where(seen, pairs.residuals, 0), 0) / np.sqrt(np.maximum(seen.sum(0), 1))
+    counts = seen * (1 if pairs.frequencies is None else pairs.frequencies[:, None])
+    spreads = lengths(np.where(seen, pairs.residuals, 0) * np.sqrt(counts), 0) / np.sqrt(
+        np.maximum(counts.sum(0), 1)
+    )
     scaled, fitted = (pairs.residuals / nonzero_or_one(spreads))[seen], pairs.fitted[seen]
     figure, (spread, normal) = c.canvas(2, c.WIDTH + 1)
     kept, points = c.sampled(len(scaled))
     kept = np.union1d(kept, [scaled.argmin(), scaled.argmax()])  # the outliers are what one looks for
+    weights = None if pairs.frequencies is None else counts[seen][kept]
     spread.axhline(0, color=c.COLOURS[1], linewidth=1)
-    c.dots(spread, fitted[kept], scaled[kept], c.COLOURS[0])
+    c.dots(spread, fitted[kept], scaled[kept], c.COLOURS[0], weights)
     spread.set(xlabel="fitted value", ylabel="residual, in SDs")
-    quantiles = special.ndtri((np.argsort(np.argsort(scaled))[kept] + 0.5) / len(scaled))
+    order, ranks = np.argsort(scaled), np.empty(len(scaled))
+    ranks[order] = np.cumsum(counts[seen][order]) - counts[seen][order] / 2
+    quantiles = special.ndtri(ranks[kept] / counts.sum())
     normal.axline((0, 0), slope=1, color=c.COLOURS[1], linewidth=1)
-    c.dots(normal, quantiles, scaled[kept], c.COLOURS[0])
+    c.dots(normal, quantiles, scaled[kept], c.COLOURS[0], weights)
     normal.set(xlabel="normal quantile")
     normal.sharey(spread)
     figure.suptitle(c.caption("Residuals: look for a curve, a funnel or outliers", points), wrap=True)

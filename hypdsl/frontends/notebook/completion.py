@@ -82,7 +82,7 @@ def _in_line(magic: str, before: str, line: str, namespace: Mapping[str, Any]) -
     if option and option.name == "of":
         phrase = f"pairwise {current[1:] if current[:1] in _QUOTES else current}"
         return _in_hypothesis(phrase, line, namespace)
-    if option and option.placeholder and option.name not in ("subject", "within"):
+    if option and option.placeholder not in ("", "C", "C,C"):
         if option.name in _PATHS and (current[:1] in _QUOTES or os.sep in current):
             return current, _paths(current)
         return current, _values(option, namespace)

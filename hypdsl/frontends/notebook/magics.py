@@ -90,6 +90,10 @@ class HypdslMagics(Magics):
           --covariance S             unstructured, compound, ar1, or heterogeneous-compound, -ar1 or
                                      -toeplitz: REML, which keeps subjects who miss visits; its methods
                                      are kenward-roger and satterthwaite
+          --precision-weights C      a row has the variance σ²/w
+          --frequency-weights C      a row stands for w equal rows
+          --sampling-weights C       the weights of a survey, with robust errors (the method cr2)
+          --cluster C                robust errors for independent clusters of rows (the method cr2)
           --statistic S              F, ats, wts, mats, highdim, max-t, wilks, pillai, hotelling, roy
           --method M                 exact, welch, permutation, wild, parametric, resample, asymptotic, box,
                                      box-chi2, greenhouse-geisser, huynh-feldt, kenward-roger, satterthwaite

@@ -18,7 +18,6 @@ from hypdsl.core.numerics import Array, magnitude
 from hypdsl.core.space import Axis, Space
 from hypdsl.core.wording import left_out, listing
 from hypdsl.data.frame import Term
-from hypdsl.design.groups import Groups
 from hypdsl.design.matrix import Design
 from hypdsl.design.term_rows import AddedRows, contains, in_sequence, over_nested_levels, unweighted_rows
 from hypdsl.inference.contrasts import estimability
@@ -45,7 +44,7 @@ def plan(design: Design, fit: Fit, kind: int) -> Plan:
     if kind == 3:
         tests.notes += _where_tested(design, terms)
     limits.FAMILY.check(len(terms) * 2 ** len(space.within), "The analysis of variance")
-    groups = fit.groups if has_influence(fit) else Groups.of(design.cell, space.cells)
+    groups = fit.groups if has_influence(fit) else design.groups
     added = None if kind == 3 else AddedRows(design, groups)
 
     between: dict[Term, Array] = {}

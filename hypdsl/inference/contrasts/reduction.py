@@ -23,7 +23,9 @@ from scipy import linalg
 
 from hypdsl.algebra.operators import Dense, Operator, from_sparse, selection
 from hypdsl.algebra.rows import has_solution
+from hypdsl.basis.covariance import Rows
 from hypdsl.basis.fit import Layout
+from hypdsl.core import limits
 from hypdsl.core.errors import InferenceError, LanguageError
 from hypdsl.core.numerics import RANK_TOLERANCE, Array, column_space, lengths, nonzero_or_one, unit_columns
 from hypdsl.inference.contrasts.contrast import Contrast, GeneralContrast, departure, padded
@@ -70,6 +72,19 @@ class ReducedHypothesis:
     @property
     def rank(self) -> int:
         return self.shift.size if self.core is None else len(self.core)
+
+    def written_out(self, layout: Layout) -> tuple[Rows, Array]:
+        """L and t, with any weights, for a fit that takes its errors from a `Covariance`."""
+        inner = self.inner.sparse()
+        used = np.unique(inner.indices)
+        limits.HYPOTHESIS_ENTRIES.check(self.rank * len(used) * self.rows.shape[-1], "The hypothesis matrix")
+        if self.core is None:
+            mix = np.eye(len(self.rows)) if self.mix is None else self.mix
+            entries = np.einsum("dr,ku->dkur", mix @ self.rows, inner[:, used].toarray())
+            return Rows(entries.reshape(self.rank, len(used), -1), used), (mix @ self.shift).ravel()
+        unweighted = (self.rows @ (layout.design_root @ self.directions.T)).swapaxes(1, 2)
+        entries = np.tensordot(self.core @ unweighted.reshape(self.rank, -1).T, self.rows, 1)
+        return Rows(entries * inner.data[:, None], used), self.core @ self.shift.ravel()
 
 
 def reduce_hypothesis(rows: Contrast, metric: Metric, sds: Array | None = None) -> ReducedHypothesis:

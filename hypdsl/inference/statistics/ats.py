@@ -154,6 +154,12 @@ def box_on_stack(stack: Stack, sampling: Sampling) -> Array:
     return stack.by_f(value, f1, _f2(terms, trace), terms.t[:, 0])
 
 
+def by_box_with_own_df(problem: TestProblem[Fit], sampling: Sampling) -> Outcome:
+    """f₂ is that of tr C, as the fit's covariance gives it."""
+    ats, f2 = problem.once(prepare), problem.fit.covariance().trace_df(weighted_rows(problem)[0])
+    return ats.versions(ats.observed.against(partial(f_tail, df1=ats.f1, df2=f2), (float(ats.f1), f2)))
+
+
 def by_box_chi2(problem: TestProblem[Fit], sampling: Sampling) -> Outcome:
     ats = problem.once(prepare)
     outcome = ats.observed.against(partial(_scaled_chi2, ats.f1), (ats.f1,))

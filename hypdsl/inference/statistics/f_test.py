@@ -143,11 +143,11 @@ def _fitted(fit: SubjectFit, centred: bool) -> Array:
     if fit.observations is None:
         means, sizes = fit.value.fine[:, 0], fit.groups.sizes
         return np.asarray(np.sqrt(sizes) * (means - np.average(means, weights=sizes)))
-    data, residuals = fit.observations[:, 0], fit.residuals(slice(None))[:, 0]
-    if not centred:
-        return np.asarray(data - residuals)
-    fitted = data - data[0] - residuals
-    return np.asarray(fitted - fitted.mean())
+    groups, data = fit.groups, fit.observations
+    fitted = (data - data[0] if centred else data) - groups.whitened(fit.residuals(slice(None)), -0.5)
+    if centred:
+        fitted -= np.average(groups.means(fitted), 0, groups.totals)
+    return groups.whitened(fitted)[:, 0]
 
 
 def components(problem: SubjectProblem) -> list[AnovaRow]:

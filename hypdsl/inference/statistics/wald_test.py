@@ -32,26 +32,30 @@ def prepare(problem: TestProblem[Fit]) -> ReducedHypothesis:
 
 def weighted_rows(problem: TestProblem[Fit]) -> tuple[Rows, Array]:
     """L and L θ̂ − y, with the rows weighted as the option `matrix` says."""
-    reduced = problem.reduced(problem.metric)
-    assert reduced.mix is not None
-    return Rows.of(reduced.mix @ reduced.rows), reduced.mix @ reduced.shift[:, 0]
+    return problem.reduced(problem.metric).written_out(problem.fit.layout)
 
 
-def _wald(reduced: ReducedHypothesis, covariance: Covariance) -> float:
-    triangle = np.linalg.qr(covariance.root(Rows.of(reduced.rows)).T, mode="r")
-    whitened = solve_triangular(triangle, reduced.shift[:, 0], trans="T", check_finite=False)
+def _wald(rows: Rows, departure: Array, covariance: Covariance) -> float:
+    triangle = np.linalg.qr(covariance.root(rows).T, mode="r")
+    whitened = solve_triangular(triangle, departure, trans="T", check_finite=False)
     return float(whitened @ whitened)
 
 
 def by_chi2(problem: TestProblem[Fit], sampling: Sampling) -> Outcome:
-    reduced = prepare(problem)
-    observed = problem.observed("WTS", _wald(reduced, problem.fit.covariance()), reduced.shift[0, 0])
-    return observed.against(partial(chi2_tail, df=reduced.rank), (reduced.rank,))
+    rows, departure = prepare(problem).written_out(problem.fit.layout)
+    observed = problem.observed("WTS", _wald(rows, departure, problem.fit.covariance()), departure[0])
+    return observed.against(partial(chi2_tail, df=len(rows)), (len(rows),))
 
 
 def by_f(method: str, problem: TestProblem[Fit], sampling: Sampling) -> Outcome:
-    reduced, covariance = prepare(problem), problem.fit.covariance(method)
-    rows = weighted_rows(problem)[0] if covariance.weighs_rows else Rows.of(reduced.rows)
-    q, (scale, df) = reduced.rank, covariance.joint(rows)
-    observed = problem.observed("F", scale * _wald(reduced, covariance) / q, reduced.shift[0, 0])
-    return observed.against(partial(f_tail, df1=q, df2=df), (q, df)).plus(approximate=method == "exact")
+    (rows, departure), covariance = (
+        prepare(problem).written_out(problem.fit.layout),
+        problem.fit.covariance(method),
+    )
+    q, (scale, df) = (
+        len(rows),
+        covariance.joint(weighted_rows(problem)[0] if covariance.weighs_rows else rows),
+    )
+    observed = problem.observed("F", scale * _wald(rows, departure, covariance) / q, departure[0])
+    outcome = observed.against(partial(f_tail, df1=q, df2=df), (q, df))
+    return outcome.plus(*covariance.cautions(q, df), approximate=method == "exact")

@@ -17,6 +17,7 @@ from hypdsl.core.numerics import Array, lengths, nonzero_or_one
 from hypdsl.core.parameters import Parameter, is_matrix
 from hypdsl.core.wording import count
 from hypdsl.data.frame import ModelFrame
+from hypdsl.models.least_squares import least_squares
 from hypdsl.models.populations import matrices
 from hypdsl.models.populations.matrices import covariance_root
 from hypdsl.models.populations.subjects import SubjectPopulation, bar_notes
@@ -52,10 +53,21 @@ class LinearPopulation(SubjectPopulation):
 
     @property
     def least_squares(self) -> LeastSquares | None:
-        return LeastSquares(self.expected, self.roots)
+        return None if self.study_frame.weights else LeastSquares(self.expected, self.roots)
+
+    @cached_property
+    def _spreads(self) -> Array:
+        """The factor on each subject's errors, as a column: 1/√w for a precision weight w."""
+        weights = self.study_frame.weights
+        return (
+            weights.values[:, None] ** -0.5
+            if weights and weights.kind == "precision"
+            else np.ones((len(self.patterns), 1))
+        )
 
     def draw_group(self, group: int, rng: np.random.Generator, count: int) -> Array:
         responses = self.errors_of(group, rng, (self.sizes[group], count))
+        responses *= self._spreads[self.runs[group], None]
         responses += self.expected[self.runs[group], None]
         return responses
 
@@ -69,13 +81,13 @@ class LinearPopulation(SubjectPopulation):
     def typical(self) -> Array:
         rng = np.random.default_rng(0)
         errors = [_typical_errors(rng, root, n) for root, n in zip(self.roots, self.sizes, strict=True)]
-        return np.asarray(self.expected + self.residuals_of(np.vstack(errors)))
+        return np.asarray(self.expected + self.residuals_of(np.vstack(errors) * self._spreads))
 
     def residuals_of(self, errors: Array) -> Array:
         """What is left of them when the model is fitted."""
         model = self.fit(errors)
         assert model.residuals is not None
-        return model.residuals().residuals
+        return np.asarray(model.residuals().residuals * self._spreads)
 
     def for_level(self) -> Mapping[str, Population]:
         return {"normal": self, "skewed": replace(self, errors="skewed")}
@@ -92,7 +104,8 @@ class LinearPopulation(SubjectPopulation):
 
     def change_of_means(self, change: Array) -> Array:
         """What this change of θ adds to each subject's means."""
-        return fitted_values(self.exemplary.fit, change)
+        assert self.exemplary.design
+        return fitted_values(least_squares(self.exemplary.design), change)
 
 
 def fitted_values(fit: object, theta: Array) -> Array:
@@ -100,7 +113,7 @@ def fitted_values(fit: object, theta: Array) -> Array:
     assert isinstance(fit, SubjectFit)
     units = fit.layout.sizes[:, None]
     coordinates = np.linalg.lstsq(fit.layout.design_root / units, theta / units, rcond=None)[0]
-    return fit.subjects.along(coordinates.T)
+    return fit.groups.whitened(fit.subjects.along(coordinates.T), -0.5)
 
 
 def standard_rows(rng: np.random.Generator, n: int, width: int) -> Array:
@@ -122,14 +135,21 @@ def _typical_errors(rng: np.random.Generator, root: Array, n: int) -> Array:
 def of_pilot(frame: ModelFrame, fit: SubjectFit, estimator: Callable[[ModelFrame], Basis]) -> Population:
     refuse_ranks(frame)
     residuals = fit.residuals(slice(None))
-    roots, notes = group_roots(fit, residuals)
+    plain = fit.groups.whitened(residuals, -0.5)
+    is_survey = frame.weights and frame.weights.kind == "sampling"
+    roots, notes = group_roots(fit, plain if is_survey else residuals)
+    if frame.weights and frame.frequencies is None:
+        notes += (
+            "Each simulated subject has the weight of one in the data, and errors that are "
+            + ("unrelated to it." if is_survey else "scaled by it."),
+        )
     return LinearPopulation(
         sizes=tuple(fit.groups.sizes.tolist()),
         notes=(*notes, *bar_notes(frame, fit.groups.member)),
         frame=frame,
         member=fit.groups.member,
         estimator=estimator,
-        means=frame.responses - residuals,
+        means=frame.responses - plain,
         roots=roots,
     )
 

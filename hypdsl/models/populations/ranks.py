@@ -85,6 +85,8 @@ class ResampledPopulation(SubjectPopulation):
 
 
 def of_ranks(frame: ModelFrame, fit: SubjectFit, estimator: Callable[[ModelFrame], Basis]) -> Population:
+    if frame.frequencies is not None:
+        return population_of(estimator(frame.repeated()))
     assert fit.observations is not None
     return ResampledPopulation(
         sizes=tuple(fit.groups.sizes.tolist()),

@@ -75,16 +75,25 @@ class SubjectPopulation(Population):
         """Each subject's pattern. A group's are spread evenly over the order of `sort_keys`."""
         limits.WORKING_ENTRIES.check(self.entries, "One data set")
         order = np.lexsort([*self.sort_keys()[::-1], self.member])
-        counts = np.bincount(self.member)
+        frequencies = self.frame.frequencies
+        counts = np.bincount(self.member, frequencies).astype(np.int64)
         places = [
             start + (2 * np.arange(size) + 1) * count // (2 * size)
             for start, count, size in zip(np.cumsum(counts) - counts, counts, self.sizes, strict=True)
         ]
-        return np.asarray(order[np.concatenate(places)])
+        chosen = np.concatenate(places)
+        return np.asarray(
+            order[
+                chosen
+                if frequencies is None
+                else np.searchsorted(np.cumsum(frequencies[order]), chosen, "right")
+            ]
+        )
 
     def sort_keys(self) -> list[Array]:
         codes = [factor.codes for name, factor in self.frame.factors.items() if name in self.frame.adjusted]
-        return codes + [column for values in self.frame.covariates.values() for column in values.T]
+        weights = [self.frame.weights.values] if self.frame.weights and self.frame.frequencies is None else []
+        return codes + [column for values in self.frame.covariates.values() for column in values.T] + weights
 
     @cached_property
     def study_frame(self) -> ModelFrame:
@@ -105,7 +114,7 @@ def _complete_block(frame: ModelFrame, member: Array) -> str | None:
     if len(names) != 1 or len(frame.factors[names[0]].codes) != len(member):
         return None
     factor, groups = frame.factors[names[0]], member.max() + 1
-    counts = np.bincount(factor.codes * groups + member, minlength=len(factor.axis) * groups)
+    counts = np.bincount(factor.codes * groups + member, frame.frequencies, len(factor.axis) * groups)
     return names[0] if (counts == 1).all() else None
 
 
@@ -124,11 +133,15 @@ def bar_notes(frame: ModelFrame, member: Array) -> tuple[str, ...]:
 
 
 def rows_of(frame: ModelFrame, rows: Array) -> ModelFrame:
-    """The design of these rows, without the notes on the table that they came from."""
+    """The design of these rows, without the notes on the table that they came from.
+
+    Each is one subject, whatever its frequency.
+    """
     factors = {name: replace(factor, codes=factor.codes[rows]) for name, factor in frame.factors.items()}
     for name in factors.keys() & frame.adjusted:  # a smaller study may lack some of their levels
         used, codes = np.unique(factors[name].codes, return_inverse=True)
         levels = factors[name].axis.levels
         factors[name] = Factor(Axis(name, tuple(levels[level] for level in used)), codes)
     covariates = {name: values[rows] for name, values in frame.covariates.items()}
-    return replace(frame, factors=factors, covariates=covariates, notes=())
+    weights = frame.weights[rows] if frame.weights and frame.frequencies is None else None
+    return replace(frame, factors=factors, covariates=covariates, weights=weights, notes=())

@@ -42,6 +42,8 @@ def complete(notebook, marked):
         ("%%hypothesis sepal_* ~ 1 --data iris\nV[sepal_w¦", ["V[sepal_width"]),
         ("%%hypothesis distance ~ Sex --data orthodont --within age\nmu[Male, 1¦", ["10", "12", "14"]),
         ("%%hypothesis weight ~ f¦ --data chickwts\nmu1 = mu2", ["feed"]),
+        ("%anova weight ~ diet --data chickweight --cluster ch¦", ["chick"]),
+        ("%anova y ~ 1 --data frame --sampling-weights a¦", ["age"]),
         ("%%hypothesis mod¦", ["model"]),
         ("x = 1\nr = %anova y ~ C(ce¦ --data=frame", ["C(`cell type`"]),
         ("%anova y ~ g --seed 1 --s¦", ["--subject", "--statistic", "--sheet", "--stack", "--static"]),

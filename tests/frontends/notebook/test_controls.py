@@ -26,6 +26,10 @@ def operate(panel, **changes):
     [
         (CHICKS, {"method": "permutation", "resamples": 999}),
         (CHICKS, {"statistic": "ats", "method": "box", "matrix": "written"}),
+        (
+            "%%hypothesis weight ~ C(diet) --data chickweight --cluster chick\nno effect of diet",
+            {"statistic": "ats"},
+        ),
         (CHICKS, {"hypothesis": "a: mu1 = mu2\nb: mu1 = mu6", "adjust": "bonferroni"}),
         (IRIS + "mu1 = mu2\nV1 = V2", {"method": "asymptotic"}),
         ("%anova Wt ~ Litter * Mother --data genotype", {"type": 1}),

@@ -1,0 +1,1 @@
+"""The cluster-robust covariance CR2, with its degrees of freedom."""
