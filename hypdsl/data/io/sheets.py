@@ -65,7 +65,10 @@ def _check_size(last: Place, name: str) -> None:
 
 
 def _last_cell(xml: bytes) -> Place:
-    """The corner of the filled cells. The size that a sheet states also counts those with just a format."""
+    """The corner of the filled cells. A large stated size is checked, as it counts formatted cells too."""
+    stated = re.search(rb'dimension ref="[A-Z0-9]+:([A-Z]+)([0-9]+)"', xml[:5000])
+    if stated and (_column(stated[1].decode()) + 1) * int(stated[2]) < len(xml):
+        return int(stated[2]) - 1, _column(stated[1].decode())
     letters = set(re.findall(rb'c r="([A-Z]+)[0-9]+"[^>/]*>', xml))
     last = re.match(rb'.*c r="[A-Z]+([0-9]+)"[^>/]*>', xml, re.DOTALL)
     return int(last[1]) - 1 if last else 0, max((_column(each.decode()) for each in letters), default=0)
