@@ -16,6 +16,7 @@ Array = NDArray[Any]
 EPSILON = float(np.finfo(float).eps)
 CANCELLATION = 1e-13  # a sum this much smaller than its terms is rounding error
 RANK_TOLERANCE = 1e-10  # a singular value this much smaller than the largest is zero
+_AT_ONCE = 2_000  # rows
 
 
 def magnitude(x: Array, axis: int | None = None) -> Array:
@@ -56,6 +57,13 @@ def column_space(matrix: Array, size: float | None = None) -> Array:
         return matrix[:, :0]
     left, singular, _ = np.linalg.svd(matrix, full_matrices=False)
     return np.asarray(left[:, singular > RANK_TOLERANCE * (singular[0] if size is None else size)])
+
+
+def triangular_root(matrix: Array) -> Array:
+    """The R of the QR decomposition, by stretches of rows that fit the processor's cache."""
+    starts = range(0, len(matrix), _AT_ONCE)
+    parts = [np.linalg.qr(matrix[start : start + _AT_ONCE], mode="r") for start in starts]
+    return np.asarray(np.linalg.qr(np.vstack(parts), mode="r"))
 
 
 def unit_columns(matrix: Array) -> Array:

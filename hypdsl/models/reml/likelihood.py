@@ -26,10 +26,8 @@ from functools import cached_property
 
 import numpy as np
 
-from hypdsl.core.numerics import Array
+from hypdsl.core.numerics import Array, triangular_root
 from hypdsl.models.reml.structures import Structure
-
-_AT_ONCE = 2_000  # rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,13 +77,6 @@ def _condensed(block: Array) -> Array:
     if len(block) <= block[0].size:
         return block
     return triangular_root(block.reshape(len(block), -1)).reshape(-1, *block.shape[1:])
-
-
-def triangular_root(matrix: Array) -> Array:
-    """The R of the QR decomposition, by stretches of rows that fit the processor's cache."""
-    starts = range(0, len(matrix), _AT_ONCE)
-    parts = [np.linalg.qr(matrix[start : start + _AT_ONCE], mode="r") for start in starts]
-    return np.asarray(np.linalg.qr(np.vstack(parts), mode="r"))
 
 
 class Likelihood:

@@ -19,7 +19,7 @@ from hypdsl.basis.influence import SubjectFit
 from hypdsl.basis.small_sample import KenwardRoger, Satterthwaite
 from hypdsl.core import limits
 from hypdsl.core.errors import DataError, OptionError, with_notes
-from hypdsl.core.numerics import Array, guarded, lengths
+from hypdsl.core.numerics import Array, guarded, lengths, triangular_root
 from hypdsl.core.ordering import declaration_hint, level_values
 from hypdsl.core.space import Axis, cell_name
 from hypdsl.core.wording import choose, count, listing
@@ -28,7 +28,7 @@ from hypdsl.models.least_squares import least_squares
 from hypdsl.models.reml import diagnosis, structures
 from hypdsl.models.reml.design import VisitDesign
 from hypdsl.models.reml.fit import RemlFit, Visits
-from hypdsl.models.reml.likelihood import Likelihood, Patterns, triangular_root
+from hypdsl.models.reml.likelihood import Likelihood, Patterns
 from hypdsl.models.reml.maximum import maximize
 from hypdsl.models.reml.population import of_visits
 from hypdsl.models.reml.structures import KINDS

@@ -1,0 +1,187 @@
+"""REML estimates of a linear mixed model, for one response or for many on the same design."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hypdsl.core.numerics import Array, lengths, nonzero_or_one
+from hypdsl.models.mixed.boundary import Face, eigen, inverse_root
+from hypdsl.models.mixed.effects import Effects, RandomColumns
+from hypdsl.models.mixed.likelihood import Likelihood
+from hypdsl.models.mixed.maximum import is_costly, maximize
+from hypdsl.models.mixed.products import Products
+
+_STARTS = 8
+_FEW_GROUPS = 30  # for each column of a grouping; with fewer, the likelihood may have several maxima
+
+
+class MixedDesign:
+    """X and the random terms.
+
+    Parameters
+    ----------
+    basis : rows × coefficients
+        X, with columns that are orthonormal once the rows are multiplied by the roots of any `weights`.
+    weights : rows
+        The variance of a row's error is σ² over its weight.
+    n
+        The number of observations, if a row stands for as many as its weight.
+    """
+
+    def __init__(
+        self, basis: Array, terms: Sequence[RandomColumns], weights: Array | None = None, n: float | None = None
+    ) -> None:
+        self.basis, self.effects = basis, Effects(terms)
+        self.weights = np.ones(len(basis)) if weights is None else weights
+        self.df = (len(basis) if n is None else n) - basis.shape[1]
+
+    @cached_property
+    def products(self) -> Products:
+        return Products(self.effects, self.weights)
+
+    def fit(self, response: Array) -> Estimates:
+        """The fit of one response. Where groups are few it is the best of several searches."""
+        effects = self.effects
+        few = any(g.places < _FEW_GROUPS * len(g.design) for g in effects.groupings)
+        ordinary, residuals, units = self._standardized(response[None])
+        data, start = self.products.columns(self.basis, residuals), self._start(residuals)
+        if few and not is_costly(effects, _STARTS * self.basis.shape[1]):
+            starts = np.concatenate([start, _scattered(effects)])
+            ends, converged = maximize(self.products, data[np.zeros(_STARTS, np.intp)], self.df, starts)
+            best = [np.argmin(ends.deviance)]
+            point, converged = Likelihood(self.products, data, self.df, ends.psi[best]), converged[best]
+        else:
+            point, converged = maximize(self.products, data, self.df, start)
+        return Estimates(point, converged, ordinary, units)
+
+    def refit(self, responses: Array) -> Estimates:
+        """The fits of many responses (sets × rows), with one search for each."""
+        ordinary, residuals, units = self._standardized(responses)
+        data = self.products.columns(self.basis, residuals)
+        return Estimates(*maximize(self.products, data, self.df, self._start(residuals)), ordinary, units)
+
+    def _standardized(self, responses: Array) -> tuple[Array, Array, Array]:
+        """The least-squares coefficients, the residuals in units of their SD, and that SD."""
+        ordinary = (responses * self.weights) @ self.basis
+        residuals = responses - ordinary @ self.basis.T
+        units = nonzero_or_one(lengths(residuals * np.sqrt(self.weights))) / self.df**0.5
+        return ordinary, residuals / units[:, None], units
+
+    def _start(self, residuals: Array) -> Array:
+        """A diagonal Ψ, from a one-way analysis of variance of the residuals along each column of Z."""
+        variances = []
+        for g in self.effects.groupings:
+            places = (np.arange(len(residuals))[:, None] * g.places + g.groups).ravel()
+            for column in g.design:
+                sizes = np.bincount(g.groups, self.weights * column**2, g.places)
+                sums = np.bincount(places, (residuals * (self.weights * column)).ravel(), len(residuals) * g.places)
+                between = (sums.reshape(-1, g.places) ** 2 / nonzero_or_one(sizes)).sum(1)
+                groups = np.count_nonzero(sizes)
+                variances.append(np.maximum(between - groups, groups / 10) / sizes.sum())
+        shares = np.column_stack(variances)
+        left = np.maximum(1 - shares.sum(1) * self.weights.sum() / (self.df + self.basis.shape[1]), 0.1)
+        return np.asarray((shares / left[:, None])[:, :, None] * np.eye(self.effects.width))
+
+
+def _scattered(effects: Effects) -> Array:
+    """Further starts, always the same, with variances of many sizes and strong correlations."""
+    generator = np.random.default_rng(0)
+    starts = np.zeros((_STARTS - 1, effects.width, effects.width))
+    for block in effects.blocks:
+        size = block.stop - block.start
+        roots = generator.standard_normal((_STARTS - 1, size, size))
+        roots *= 10 ** generator.uniform(-1.5, 1, (_STARTS - 1, 1, size))
+        starts[:, block, block] = roots @ roots.swapaxes(1, 2)
+    starts[0] = 0.0
+    return starts
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """The fits of some responses. Every array has the data sets on its first axis.
+
+    Attributes
+    ----------
+    point
+        The likelihood of the least-squares residuals, in units of their standard deviation.
+    ordinary, units
+        The least-squares coefficients, and that standard deviation.
+    """
+
+    point: Likelihood
+    converged: Array
+    ordinary: Array
+    units: Array
+
+    @property
+    def deviance(self) -> Array:
+        """The REML criterion for an orthonormal X."""
+        return np.asarray(self.point.deviance + 2 * self.point.df * np.log(self.units))
+
+    @property
+    def sd(self) -> Array:
+        """σ."""
+        return np.asarray(np.sqrt(self.point.variance) * self.units)
+
+    @property
+    def coefficients(self) -> Array:
+        return np.asarray(self.ordinary + self.point.coefficients * self.units[:, None])
+
+    @property
+    def cov_root(self) -> Array:
+        """A root of the covariance that the coefficients would have if the variances were known."""
+        return np.asarray(self.point.cov_root * self.sd[:, None, None])
+
+    def term_root(self, term: int) -> Array:
+        """A root of the covariance of a term's effects. It has a column of zeros for each rank that it lacks."""
+        effects = self.point.effects
+        values, vectors = eigen(self.point.psi[:, effects.blocks[term], effects.blocks[term]])
+        return np.asarray(effects.to_units[term] @ vectors * np.sqrt(values)[:, None] * self.sd[:, None, None])
+
+    def predicted(self, term: int) -> tuple[Array, Array]:
+        """A term's predicted effects and their SDs given y, β and the variances: sets × columns × groups."""
+        point, effects = self.point, self.point.effects
+        block, to_units = effects.blocks[term], effects.to_units[term]
+        values, columns = effects.by_term(term, [g.of(point.predicted) for g in effects.groupings])
+        precisions = effects.by_term(term, point.elimination.diagonal)[0][:, columns, columns]
+        psi = to_units @ point.psi[:, block, block]
+        prior = (psi * to_units).sum(2)[:, :, None]
+        variances = prior - np.einsum("sab,sbcg,sac->sag", psi, precisions, psi)
+        sds = np.sqrt(np.maximum(variances, 0)) * self.sd[:, None, None]
+        return to_units @ values[:, columns] * self.units[:, None, None], sds
+
+    def random_part(self) -> Array:
+        """Z b̂, as sets × rows."""
+        return np.asarray(self.point.effects.on_rows(self.point.predicted) * self.units[:, None])
+
+    def kenward_roger(self) -> tuple[Array, Array]:
+        """The sensitivities, and the adjusted covariance in the coordinates of `cov_root`.
+
+        The information is the expected one, and a variance of 0 stays in it.
+        """
+        point = self.point
+        directions = 2**0.5 * inverse_root(point.expected_hessian)[0]
+        bias = point.bias(directions)
+        adjusted = np.eye(bias.shape[1]) + bias + bias.swapaxes(1, 2)
+        return self._sensitivities(directions, point.expected_squares), adjusted
+
+    def satterthwaite(self) -> Array:
+        """The sensitivities by the observed information. A variance of 0 counts as known."""
+        point = self.point
+        root = Face(point.effects, point.psi, point.gradient).inverse_root(point.hessian)[0]
+        return self._sensitivities(2**0.5 * root, point.squares)
+
+    def _sensitivities(self, directions: Array, squares: Array) -> Array:
+        """∂(σ² Φ)/∂φ, for parameters φ whose estimates are uncorrelated and have variance 1.
+
+        The last of them scales V. The others change Ψ, and with it the best log σ², by −`squares`/ν.
+        """
+        point = self.point
+        identity = np.eye(point.cov_root.shape[1])
+        along = point.sensitivities - squares[:, :, None, None] / point.df * identity
+        scale = np.broadcast_to((2 / point.df) ** 0.5 * identity, along[:, :1].shape)
+        return np.concatenate([np.einsum("sjl,slab->sjab", directions, along), scale], axis=1)
