@@ -15,8 +15,10 @@ from hypdsl.core.wording import KINDS_OF_WEIGHTS
 from hypdsl.data.tables.inputs import as_table
 from hypdsl.data.tables.preparing import prepare, prepare_observations
 from hypdsl.data.tables.weighting import Weighting
+from hypdsl.models.cluster_summaries import cluster_model
 from hypdsl.models.external.model import external_model
 from hypdsl.models.linear_model import linear_model
+from hypdsl.models.mixed.model import mixed_model
 from hypdsl.models.ranks import rank_model
 from hypdsl.models.reml.model import reml_model
 from hypdsl.models.repeated_summaries import repeated_model
@@ -39,13 +41,14 @@ def fit(
     cluster: str | None = None,
     weights: None = None,
 ) -> Model:
-    """Fit a linear model.
+    """Fit a linear model, or a mixed model if the formula has random terms.
 
     Parameters
     ----------
     formula : str
         ``RESPONSES ~ TERMS``, such as ``y ~ A * B + x`` or ``gene_* ~ group``. What stands after a bar, as
         in ``y ~ arm | site + age``, is adjusted for, and means are averaged over its observed values.
+        Random terms are written as in lme4: ``(1 | block/plot)``, ``(time | id)``, ``(time || id)``.
     data : frame, mapping of arrays, or path
         pandas, Polars and Arrow tables are taken. They are never changed.
     subject : str, optional
@@ -94,7 +97,8 @@ def fit(
         return Model(
             rank_model(prepare(formula, data, subject, within, aggregate, ordinal=True, weighting=weighting))
         )
-    return Model(linear_model(prepare(formula, data, subject, within, aggregate, weighting=weighting)))
+    frame = prepare(formula, data, subject, within, aggregate, weighting=weighting)
+    return Model(mixed_model(frame) if frame.random else linear_model(frame))
 
 
 def from_summary(
@@ -105,6 +109,8 @@ def from_summary(
     *,
     within: str | None = None,
     correlation: ArrayLike | None = None,
+    cluster_size: ArrayLike | None = None,
+    icc: ArrayLike | None = None,
 ) -> Model:
     """A one-way or two-way model from the size, mean and standard deviation of each group.
 
@@ -120,6 +126,9 @@ def from_summary(
         A name for the last axis of `mean`, which then holds repeated measures. `n` counts subjects.
     correlation : number or matrix, optional
         Of the repeated measures, in every group.
+    cluster_size, icc : number or array, optional
+        For a cluster trial: the subjects in each cluster, and their intraclass correlation. `n` then counts
+        clusters, and `sd` is still that of subjects.
 
     Examples
     --------
@@ -129,6 +138,13 @@ def from_summary(
     21.0
     """
     with guarded():
+        if cluster_size is not None or icc is not None:
+            if within is not None or correlation is not None:
+                raise OptionError(
+                    "A cluster trial cannot be planned from summaries of repeated measures.",
+                    "Give the mean and SD of one score, such as the change, or fit a pilot instead.",
+                )
+            return Model(cluster_model(n, mean, sd, labels, cluster_size, icc))
         if within is not None or correlation is not None:
             return Model(repeated_model(n, mean, sd, labels, within, correlation))
         return Model(summary_model(n, mean, sd, labels))

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import patsy
 from numpy.typing import ArrayLike
 
@@ -27,6 +28,7 @@ from hypdsl.inference.multiplicity.family import run_lines
 from hypdsl.inference.run import run_test
 from hypdsl.inference.settings import CONFIDENCE, REPLICATES, Seed, Settings
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis, on_space
+from hypdsl.language.naming.names import variance_text
 from hypdsl.language.phrases.means_request import read_means
 from hypdsl.language.reading import read, read_one
 from hypdsl.planning.simulation import SIMULATIONS, Simulation
@@ -211,6 +213,27 @@ class Model:
         settings = Settings.of(statistic=statistic, method=method, confidence=confidence)
         return Coefficients(run_coefficients(self._record, settings))
 
+    @property
+    def variance_components(self) -> pd.DataFrame:
+        """The variance and SD of each random effect, and of the residuals.
+
+        `icc` is the share of the total variance that lies between the groups of a grouping factor. The
+        columns named "corr ..." hold the correlations with the earlier effects of the same term.
+
+        Examples
+        --------
+        >>> import hypdsl
+        >>> model = hypdsl.fit("Reaction ~ Days + (Days | Subject)", hypdsl.datasets.load("sleepstudy"))
+        >>> model.variance_components.round(2)
+              group       term  variance     sd   icc  corr Intercept
+        0   Subject  Intercept    612.09  24.74  0.72             NaN
+        1   Subject       Days     35.07   5.92   NaN            0.07
+        2  Residual               654.94  25.59   NaN             NaN
+        """
+        if self._record.random_effects is None:
+            raise OptionError("This model has no random terms.", "Add one to the formula, such as (1 | id).")
+        return self._record.random_effects().components()
+
     def design_matrix(self) -> patsy.DesignMatrix:
         """X in the formula's coding, with a row for each subject used, or with `covariance` for each value.
 
@@ -243,8 +266,9 @@ class Model:
 
         Parameters
         ----------
-        n : int or list of int, optional
-            The subjects in each group. By default the model's.
+        n : int, list of int or mapping, optional
+            The subjects in each group. By default the model's. With random terms it counts the levels of the
+            first grouping factor, and a mapping such as ``{"subject": 40, "item": 24}`` sets others too.
         target : float, optional
             Find the least sizes, in the same proportions, that have this power.
         n_simulations, rng
@@ -296,10 +320,11 @@ class Model:
 
     def __repr__(self) -> str:
         model, space = self._record, self._record.space
-        lines = [f"Model: {model.name}" + (f", {count(model.fit.n, 'subject')}" if model.fit.n else "")]
+        lines = [f"Model: {model.name}" + (f", {count(model.fit.n, model.unit)}" if model.fit.n else "")]
         lines += [f"  {axis.name}: {listing(axis.levels)}" for axis in (*space.between, *space.inner)]
         slopes = (space.coefficients or space).slopes
         lines += [f"  beta: {listing([slope.name for slope in slopes])}"] if slopes else []
+        lines += [f"  {listing(list(map(variance_text, space.variances)))}"] if space.variances else []
         return "\n".join(map(printable, [*lines, *(f"Note: {note}" for note in model.notes)]))
 
     def _read(self, hypothesis: str | Hypothesis, values: Mapping[str, object] | None) -> LabelledHypothesis:

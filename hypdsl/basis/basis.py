@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
-
-import pandas as pd
+from typing import NamedTuple
 
 from hypdsl.basis.fit import Fit
+from hypdsl.basis.random_effects import RandomEffects
+from hypdsl.basis.supplement import Supplement
 from hypdsl.core.errors import OptionError
 from hypdsl.core.numerics import Array
 from hypdsl.core.parameters import Parameter
@@ -29,24 +29,6 @@ class Residuals(NamedTuple):
     frequencies: Array | None = None
 
 
-class Exhibit(NamedTuple):
-    """A table that a model shows under its results. Its index leads each row, and NaN is left blank.
-
-    The columns that `bounded` names hold correlations or shares, and are shown to three decimals.
-    """
-
-    title: str
-    frame: pd.DataFrame
-    bounded: Sequence[str] = ()
-
-
-class Supplement(NamedTuple):
-    """What a model adds to each of its results: tables for the screen, and entries for the JSON."""
-
-    exhibits: Sequence[Exhibit]
-    record: Mapping[str, Any]
-
-
 @dataclass(frozen=True, eq=False)
 class Basis:
     """The record behind `Model`.
@@ -63,6 +45,8 @@ class Basis:
         Without a design: all terms for an analysis of variance of type 3, within factors included.
     response
         The name of what was measured.
+    unit
+        What `fit.n` counts.
     setting
         How the model was fitted, if its name does not say so: "AR(1) covariance by REML".
     coefficients
@@ -73,6 +57,10 @@ class Basis:
         Give these, if the model has them.
     repeated
         With frequency weights: gives the model of the repeated rows, for methods that move single subjects.
+    random_effects
+        Gives their variances and predictions, if the model has random terms.
+    cautions
+        From the rows L of a hypothesis about `fit`, to where the model may mislead in its test.
     population
         Gives a `simulation.Population`, if the model can be simulated.
     """
@@ -83,12 +71,15 @@ class Basis:
     design: Design | None = None
     terms: tuple[Term, ...] = ()
     response: str = ""
+    unit: str = "subject"
     setting: str = ""
     coefficients: Basis | None = None
     parameters: Mapping[Parameter, Callable[[], Fit]] = field(default_factory=dict)
     residuals: Callable[[], Residuals] | None = None
     supplement: Callable[[], Supplement] | None = None
     repeated: Callable[[], Basis] | None = None
+    random_effects: Callable[[], RandomEffects] | None = None
+    cautions: Callable[[Array], Sequence[str]] | None = None
     population: Callable[[], object] | None = None
     _fits: dict[Parameter, Fit] = field(default_factory=dict, init=False)
 
@@ -107,7 +98,7 @@ class Basis:
         if parameter not in self.parameters:
             raise OptionError(
                 "Tests of V and R need the raw data of complete subjects.",
-                "Use hypdsl.fit, without covariance or ranks.",
+                "Use hypdsl.fit, without random terms, covariance or ranks.",
             )
         if parameter not in self._fits:
             self._fits[parameter] = self.parameters[parameter]()

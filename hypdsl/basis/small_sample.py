@@ -115,5 +115,5 @@ def scale_and_df(q: int, a1: float, a2: float) -> tuple[float, float]:
             return scale, df
     raise InferenceError(
         f"There are too few subjects for Kenward and Roger's approximation to a test of {q:,} rows at once.",
-        "Test fewer rows, or use a simpler covariance, such as compound.",
+        "Test fewer rows, or use a simpler covariance or fewer random slopes.",
     )

@@ -8,8 +8,10 @@ DATA_SETS = (
     "genotype",
     "insectsprays",
     "iris",
+    "oats",
     "obk",
     "orthodont",
     "orthodont_wide",
+    "sleepstudy",
     "toothgrowth",
 )

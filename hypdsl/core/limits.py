@@ -66,6 +66,9 @@ REML_ENTRIES = Limit(
     "entries",
     "Use fewer visits or terms. Without the covariance option, incomplete subjects are dropped.",
 )
+_FEWER_CROSSED = "Leave out slopes of the smaller grouping factors, or analyse a sample of their levels."
+CROSSED_EFFECTS = Limit(6_000, "crossed random effects", _FEWER_CROSSED)
+CROSSED_ENTRIES = Limit(150_000_000, "entries", _FEWER_CROSSED)
 FAMILY = Limit(5_000, "tests", "Write out those that matter, or fix a factor with at.")
 REPLICATES = Limit(100_000_000, "replicates", "Ask for fewer: 9,999 give p to about two decimals.")
 SIMULATIONS = Limit(10_000_000, "simulations", "Ask for fewer: 2,000 give a power to about 0.01.")
@@ -80,5 +83,10 @@ REPEATED_SUBJECTS = Limit(
 )
 REPEATED_VALUES = Limit(
     20_000_000, "values when the rows are repeated", "Compute the term as a column of the table."
+)
+SIMULATED_ROWS = Limit(
+    1_000_000,
+    "rows to simulate",
+    "Plan a smaller one. If a target is not reached, there may be too few items or other groups.",
 )
 SUMMARIZED_VALUES = Limit(10_000_000, "repeated measurements", "Check n: it counts the subjects of a group.")

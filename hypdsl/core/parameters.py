@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-Parameter = Literal["mu", "p", "V", "R"]  # "mu" takes in the slopes
+Parameter = Literal["mu", "p", "V", "R", "var"]  # "mu" takes in the slopes
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ PARAMETERS: dict[Parameter, ParameterKind] = {
     "p": ParameterKind("relative effects", "p", bounds=(0.0, 1.0)),
     "V": ParameterKind("covariances", "vech(V)", first_diagonal=0),
     "R": ParameterKind("correlations", "offdiag(R)", first_diagonal=1, bounds=(-1.0, 1.0)),
+    "var": ParameterKind("variances", "var"),
 }
 
 

@@ -59,6 +59,15 @@ class Slope:
     is_effect: bool = True  # False for an outside model's intercept, and for a parameter such as a variance
 
 
+@dataclass(frozen=True)
+class Variance:
+    """That of a random effect: its grouping factor, its column under patsy's name, and that column's term."""
+
+    group: str
+    column: str = "Intercept"
+    term: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Covariates:
     """Where the means stand on the covariates, and how they move when `at` puts a covariate elsewhere.
@@ -102,6 +111,7 @@ class Space:
     # For an outside model with means: the space of its own coefficients, which `beta[name]` speaks of.
     coefficients: Space | None = field(default=None, compare=False)
     why_no_means: str = field(default="", compare=False)  # of an outside model that has a formula
+    variances: tuple[Variance, ...] = field(default=(), compare=False)  # what `var[...]` speaks of
 
     @cached_property
     def inner(self) -> tuple[Axis, ...]:
@@ -123,6 +133,12 @@ class Space:
 
     def row_length(self, parameter: Parameter) -> int:
         return PARAMETERS[parameter].row_length(self.responses)
+
+
+def variance_space(space: Space) -> Space:
+    """The space of `var`, which has an entry for each variance as others have for each slope."""
+    slopes = tuple(Slope(f"{each.group}, {each.column}", ()) for each in space.variances)
+    return Space(slopes=slopes, has_means=False, location="var", variances=space.variances)
 
 
 def levels_at(axes: Sequence[Axis], index: int) -> list[str]:

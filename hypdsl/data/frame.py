@@ -34,6 +34,24 @@ class Factor:
 
 
 @dataclass(frozen=True, eq=False)
+class RandomTerm:
+    """(x | id). `group` is the grouping factor, and the other fields are as those of a `ModelFrame`."""
+
+    group: Factor
+    terms: tuple[Term, ...]
+    correlated: bool
+    factors: Mapping[str, Factor]
+    covariates: Mapping[str, Array]
+    written: Mapping[str, str]
+
+    @property
+    def text(self) -> str:
+        slopes = [":".join(self.written[name] for name in term) for term in self.terms if term]
+        effects = (slopes or ["1"]) if () in self.terms else ["0", *slopes]
+        return f"({' + '.join(effects)} {'|' if self.correlated else '||'} {self.group.axis.name})"
+
+
+@dataclass(frozen=True, eq=False)
 class ModelFrame:
     """What a formula takes from a table.
 
@@ -59,6 +77,8 @@ class ModelFrame:
         Of the covariates that `at` can move.
     location
         "p" if only the order of the responses counts.
+    random
+        The random terms. With any, a row is one observation of a subject.
     """
 
     formula: str
@@ -78,6 +98,7 @@ class ModelFrame:
     recipes: Mapping[str, Recipe] = field(default_factory=dict)
     location: Parameter = "mu"
     written: Mapping[str, str] = field(default_factory=dict)
+    random: tuple[RandomTerm, ...] = ()
 
     @property
     def frequencies(self) -> Array | None:

@@ -40,12 +40,18 @@ def load(name: str) -> pd.DataFrame:
         iris
             Four measurements on 150 flowers of three species. Anderson (1935), Fisher (1936);
             from R's datasets.
+        oats
+            Yields of a split plot: three varieties on the plots of six blocks, and four levels of nitrogen on
+            their subplots. Yates (1935); from the R package MASS.
         obk
             A constructed example: 16 subjects by treatment and gender, in three phases of five hours.
             O'Brien and Kaiser (1985); from the R package afex.
         orthodont, orthodont_wide
             A skull distance of 27 children at four ages, long and wide. Potthoff and Roy (1964);
             from the R package nlme.
+        sleepstudy
+            Reaction times of 18 subjects on ten days of a study of restricted sleep. Belenky and others
+            (2003); from the R package lme4.
         toothgrowth
             Tooth growth of 60 guinea pigs, by supplement and dose. Crampton (1947), Bliss (1952);
             from R's datasets.

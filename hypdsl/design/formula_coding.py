@@ -11,13 +11,13 @@ from patsy.builtins import C
 
 from hypdsl.core import limits
 from hypdsl.core.numerics import Array, clean_product, magnitude, without_noise
-from hypdsl.data.frame import ModelFrame
+from hypdsl.data.frame import ModelFrame, RandomTerm
 from hypdsl.design.coding import Columns, design_info
 from hypdsl.design.matrix import Design
 
 
 def design_matrix(frame: ModelFrame) -> patsy.DesignMatrix:
-    info = _description(frame)
+    info = description(frame)
     limits.WORKING_ENTRIES.check(len(frame.responses) * len(info.column_names), "The design matrix")
     if not info.factor_infos:  # patsy cannot tell the number of rows without a variable
         return patsy.DesignMatrix(np.ones((len(frame.responses), 1)), info)
@@ -34,7 +34,7 @@ def coefficient_rows(design: Design) -> tuple[list[str], Array]:
     In either coding a column is a product with a part from each variable. So the change from one coding to
     the other is, entry by entry, the product of each variable's own change.
     """
-    frame, working, info = design.frame, design.columns, _description(design.frame)
+    frame, working, info = design.frame, design.columns, description(design.frame)
     names = {frame.written.get(name, name): name for name in working.parts}
     written = Columns.of(info, {factor: names[factor.name()] for factor in info.factor_infos})
     uncentring = {name: np.eye(parts.max(initial=0) + 1) for name, parts in working.parts.items()}
@@ -63,7 +63,7 @@ def _jointly(changes: Mapping[str, Array], old: Columns, new: Columns) -> Array:
     return change
 
 
-def _description(frame: ModelFrame) -> patsy.DesignInfo:
+def description(frame: ModelFrame | RandomTerm) -> patsy.DesignInfo:
     variables = {name: values[:1] for name, values in frame.covariates.items()}
     for name, factor in frame.factors.items():
         variables[name] = C(factor.axis.levels[:1], factor.coding, list(factor.axis.levels))

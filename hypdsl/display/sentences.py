@@ -21,6 +21,7 @@ _METHODS = {
     "kenward-roger": "Kenward and Roger's approximation",
     "satterthwaite": "Satterthwaite's approximation",
     "cr2": "robust errors (CR2)",
+    "mixture": "an equal mixture of two χ² distributions",
     "resample": "resampling under the null",
     "box": "Box's F approximation",
     "box-chi2": "Box's χ² approximation",
@@ -31,6 +32,7 @@ _METHODS = {
 _STATISTICS = {
     "max t": "max t is the largest t among the rows: a small p says that at least one of them is false",
     "ATS_s": "ATS_s is the Anova-type statistic: near 1 under the null, like F, but with fewer assumptions",
+    "LR": "LR is the restricted likelihood ratio, with the degrees of freedom of the two χ² in the mixture",
     "WTS": "WTS is the Wald-type statistic: the estimates, weighted by the inverse of their covariance",
 }
 _MATRICES = {

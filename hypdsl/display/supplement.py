@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from hypdsl.basis.basis import Exhibit
+from hypdsl.basis.supplement import Exhibit
 from hypdsl.core.wording import count
 from hypdsl.display import numbers
 from hypdsl.display.document import Table, View, clipped

@@ -36,7 +36,10 @@ def of_result(result: ResultRecord) -> View:
         details[:0] = map(_folded, means)
     else:
         shown[:0] = means
-    details += supplement.views([result])
+    if _is_about_variances(result):
+        shown += [replace(view.tables[0], title=view.heading) for view in supplement.views([result])]
+    else:
+        details += supplement.views([result])
     if not isinstance(result.hypothesis, str):
         matrix = [tables.matrix("", result.hypothesis)] if tables.fits(result.hypothesis) else []
         how = sentences.joined(sentences.reduction(result), sentences.versions(result))
@@ -59,7 +62,8 @@ def of_report(report: ReportRecord) -> View:
     remarks = []
     if len(shown) < len(results):
         remarks.append(f"… and {count(len(results) - len(shown), 'more test')}; .to_frame() has them all.")
-    if any(r.is_adjusted and r.critical is None and equations(r) == 1 and not terms for r in shown):
+    singles = [r for r in shown if equations(r) == 1 and r.details.estimates and not terms]
+    if any(r.is_adjusted and r.critical is None for r in singles):
         remarks.append(
             "The intervals are not adjusted: --adjust tukey, dunnett or max-t gives simultaneous ones."
         )
@@ -166,6 +170,10 @@ def _tables(result: ResultRecord) -> Iterable[tuple[Table, bool]]:
         )
     if details.variables:
         yield rankings.variables(details.variables()), True
+
+
+def _is_about_variances(result: ResultRecord) -> bool:
+    return not isinstance(result.hypothesis, str) and result.hypothesis.parameter == "var"
 
 
 def _folded(table: Table) -> View:

@@ -35,6 +35,7 @@ Namespace = Mapping[str, Any]
 Outcome: TypeAlias = Report | Result | Means | Coefficients | DesignMatrix | Power | Level
 
 _IN_THE_TABLE = "Give the file's path as --data, or make that change in the table and leave out --{option}."
+_GUESSES = ("correlation", "cluster-size", "icc")
 
 
 def carry_out(call: Call, namespace: Namespace) -> Outcome:
@@ -109,8 +110,9 @@ def prepare(call: Call, data: Any, namespace: Namespace) -> Model | Table:
         return as_table(data)
     if call.get("summary"):
         _refuse_options(call, FIT.keys() - {"within", "ranks"}, "A table of summaries has no subjects.")
-        return summary_model(call.formula, data, call.get("within"), call.get("correlation"))
-    _refuse_options(call, ["correlation"], "Only a table of summaries, with --summary, needs a correlation.")
+        guesses = {name.replace("-", "_"): call.get(name) for name in _GUESSES}
+        return summary_model(call.formula, data, call.get("within"), **guesses)
+    _refuse_options(call, _GUESSES, "Only a table of summaries, with --summary, needs this guess.")
     if not (namespace and call.formula.isidentifier()):
         with _hinting_at_data(call, namespace):
             return fit(

@@ -101,6 +101,18 @@ def _groups(text: str) -> int | tuple[int, ...]:
     return sizes if len(sizes) > 1 else sizes[0]
 
 
+def _sizes(text: str) -> int | tuple[int, ...] | dict[str, object]:
+    """`20`, `10,20` or `40,item=24`. Numbers without a name count the first grouping factor."""
+    named: dict[str, list[str]] = {}
+    name = ""
+    for item in _list(text):
+        given, _, number = item.rpartition("=")
+        name = unquoted(given.strip()) or name
+        named.setdefault(name, []).append(number)
+    sizes = {name: _groups(",".join(numbers)) for name, numbers in named.items()}
+    return dict(sizes) if any(sizes) else sizes[""]
+
+
 def _variable(text: str) -> str:
     if not unquoted(text).isidentifier() or keyword.iskeyword(unquoted(text)):
         raise OptionError(
@@ -164,13 +176,15 @@ _TEST = (
 _SIMULATION = {name: _TEST[name] for name in (*FIT, "statistic", "method", "matrix")} | _table(
     Option("summary", "", "the table has a row for each mean, with the columns n and sd"),
     Option("correlation", "X", "of its repeated measures, which --within names", _number),
+    Option("cluster-size", "X", "the subjects in each of its clusters, which n then counts", _number),
+    Option("icc", "X", "their intraclass correlation", _number),
     Option("alpha", "X", "the level of the tests (0.05)", _number, "alpha"),
     Option("simulations", "N", "simulated data sets (2000)", _whole(1), "n_simulations"),
     Option("resamples", "N", "replicates for each of them, if a method resamples", _whole(1), "n_resamples"),
     Option("seed", "N", "their random seed (0)", _whole(0), "rng"),
 )
 _POWER = _table(
-    Option("n", "N,N", "the subjects in each group, or one number for all", _groups, "n"),
+    Option("n", "N,N", "the subjects in each group, one number for all, or 40,item=24", _sizes, "n"),
     Option("target", "X", "find the smallest sample with this power", _number, "target"),
     Option("effect", "X", "a factor on the model's effect (1)", _number, "effect"),
     _TEST["adjust"],

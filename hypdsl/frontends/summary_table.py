@@ -16,8 +16,8 @@ from hypdsl.data.tables.preparing import prepare
 _SHAPE = "Give a row for each mean with the columns n and sd, and a formula such as mean ~ group * C(time)."
 
 
-def summary_model(formula: str, data: Any, within: list[str] | None, correlation: float | None) -> Model:
-    """`within` names the formula's factor whose levels are repeated measures."""
+def summary_model(formula: str, data: Any, within: list[str] | None, **guesses: Any) -> Model:
+    """`within` names the factor whose levels are repeated measures. `guesses` go to `from_summary`."""
     response, _, terms = formula.partition("~")
     sample = prepare(f"{response} + n + sd ~ {terms}", data)
     names = sorted(sample.factors, key=lambda name: name in (within or ()))
@@ -40,4 +40,4 @@ def summary_model(formula: str, data: Any, within: list[str] | None, correlation
             )
         n = n[..., 0]
     labels = {axis.name: list(map(float if axis.numeric else str, axis.levels)) for axis in axes}
-    return from_summary(n, mean, sd, labels, within=within[0] if within else None, correlation=correlation)
+    return from_summary(n, mean, sd, labels, within=within[0] if within else None, **guesses)

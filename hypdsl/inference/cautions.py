@@ -38,6 +38,8 @@ def cautions(
             f"The model already implies {count(reduced.implied, 'row')} of the hypothesis. "
             f"What is redundant does not count, so the hypothesis has rank {reduced.rank:,}."
         )
+    if problem.model.cautions and fit is problem.model.fit:
+        yield from problem.model.cautions(reduced.rows)
     if is_matrix(fit.parameter):
         least = smallest_group(problem)
         # A test of one row has no other rows to even out a tail that the sample missed.

@@ -153,6 +153,7 @@ STATISTIC_RULES = (
     Rule("F", _one_error_term),
     Rule("wts", _own_covariance),
     Rule("ats", _always),
+    Rule("lr", _always),
 )
 MATRIX_RULES = (Rule("standardized", _different_units, "ats"),)
 # Where none of these applies, the default is the statistic's first method in the registry.

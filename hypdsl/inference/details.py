@@ -36,6 +36,7 @@ def details_of(problem: TestProblem[Any], outcome: Outcome, errors: str, confide
         parts["means"] = partial(_means, fit, model.response, errors, confidence)
     if fit is model.fit:
         parts["residuals"] = model.residuals
+    parts["random_effects"] = model.random_effects
     if term := outcome.fields.get("repeated"):
         parts["effect_sizes"] = partial(
             effect_sizes.of_repeated, term, outcome.statistic, outcome.df, confidence

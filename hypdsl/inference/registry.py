@@ -13,6 +13,7 @@ from functools import partial
 from typing import Any
 
 from hypdsl.basis.influence import has_influence
+from hypdsl.basis.random_effects import VarianceFit
 from hypdsl.core import limits
 from hypdsl.core.numerics import Array
 from hypdsl.core.parameters import is_matrix
@@ -30,6 +31,7 @@ from hypdsl.inference.statistics import (
     manova,
     max_t,
     repeated_f,
+    variance_test,
     wald,
     wald_test,
     welch,
@@ -115,27 +117,28 @@ def _has_covariance(*names: str) -> Callable[[TestProblem[Any]], bool]:
     return lambda problem: any(name in problem.fit.covariances for name in names)
 
 
+_REML = "the means or slopes of a model with random terms or the covariance option"
 # The covariances that give Wald's F, by the name of their method. A new kind of covariance is one more row.
 _WALD_METHODS = {
     method: Need(what, _has_covariance(method))
     for method, what in {
         "exact": "the residual degrees of freedom, df",
-        "kenward-roger": "a model with the covariance option",
+        "kenward-roger": _REML,
         "cr2": "a model with the cluster option or sampling weights",
-        "satterthwaite": "a model with the covariance option",
+        "satterthwaite": _REML,
     }.items()
 }
-_OWN_COVARIANCE = Need("a model with the covariance option", lambda problem: bool(problem.fit.covariances))
+_OWN_COVARIANCE = Need(_REML, lambda problem: bool(problem.fit.covariances))
 _FIXED_DF = Need("an outside estimate", _has_covariance("exact", "asymptotic"))
 _NORMAL = Need("an estimate without df", _has_covariance("asymptotic"))
 _SUBJECTS = Need(
-    "the sizes of the groups and their own variances, "
-    "from a model without covariance, cluster or sampling weights",
+    "the groups' own variances, from a model without random terms, covariance, cluster or sampling weights",
     lambda problem: has_influence(problem.fit),
 )
 _SUBJECTS_OR_FIXED_DF = Need(_SUBJECTS.what, lambda problem: _SUBJECTS.met(problem) or _FIXED_DF.met(problem))
 _DATA = Need("the raw data", lambda problem: has_influence(problem.fit) and problem.fit.has_data)
 _MEANS = Need("a hypothesis about means", lambda problem: problem.fit.parameter == "mu")
+_VARIANCES = Need("a hypothesis such as var[id] = 0", lambda problem: isinstance(problem.fit, VarianceFit))
 _MATRIX = Need("a hypothesis about V or R", lambda problem: is_matrix(problem.fit.parameter))
 _NOT_RANKS = Need("a model without ranks", lambda problem: problem.fit.parameter != "p")
 _ONE_RESPONSE = Need("a single response", lambda problem: problem.fit.space.responses == 1)
@@ -234,6 +237,7 @@ PROCEDURES = (
     ),
     *(_largest_t(method, method, _OWN_COVARIANCE, need) for method, need in _WALD_METHODS.items()),
     _largest_t("asymptotic", "asymptotic", _OWN_COVARIANCE, _NORMAL),
+    Procedure(Statistic("lr", variance_test.prepare, (_VARIANCES,)), "mixture", variance_test.by_mixture),
 )
 
 STATISTICS = tuple(dict.fromkeys(procedure.statistic.name for procedure in PROCEDURES))

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from hypdsl.core.space import Axis
-from hypdsl.language.naming.names import factor_text, level_text
+from hypdsl.core.space import Axis, Variance
+from hypdsl.language.naming.names import factor_text, item_text, level_text
 from hypdsl.language.parsing.vocabulary import KEYWORDS, OPENINGS, PARAMETERS
 
 Offers = Iterable[tuple[str, str]]  # each text with its kind
@@ -19,11 +19,14 @@ _CLAUSE = re.compile(r"(?i)(?<=\s)(at|by|vs)\s+")
 
 
 def offers(
-    before: str, fragment: str, parameters: Callable[[], tuple[Sequence[Axis], Sequence[str]]]
+    before: str,
+    fragment: str,
+    parameters: Callable[[], tuple[Sequence[Axis], Sequence[str], Sequence[Variance]]],
 ) -> tuple[str, Offers]:
     """The end of the text that a completion replaces, and the candidates.
 
-    `fragment` is the name or open quote at the end of `before`. `parameters` gives the axes and the slopes.
+    `fragment` is the name or open quote at the end of `before`. `parameters` gives the axes, the slopes
+    and the variances.
     """
     lead = re.sub(r"""'[^']*'|"[^"]*\"""", "''", before.removesuffix(fragment))[-500:]
     if "#" in lead or re.search(r"(?<!_)\{[^}]*\Z", lead):  # a comment, or a Python name
@@ -31,19 +34,25 @@ def offers(
     begun = _BEGUN_OPENING.search(before[-500:])
     if begun and any(opening.startswith(begun[1].lower()) for opening in OPENINGS):
         return begun[1], _words(OPENINGS)
-    axes, slopes = parameters()
+    axes, slopes, variances = parameters()
     index = re.search(r"(\w*)\[[^\[\]]*\Z", lead)
     if index and index[1] in ("beta", "β") and "," not in index[0]:
         return fragment, [(name, "slope") for name in slopes]
     if index and not fragment.startswith(_QUOTES):  # a bare level may hold signs, as CD4+ does
         fragment = re.split(r"[\[,=]", before)[-1].lstrip()
+    if index and index[1] == "var":
+        group, comma, _ = index[0].removeprefix("var[").partition(",")
+        terms = (":".join(each.term) for each in variances if each.group == group.strip() and each.term)
+        names = dict.fromkeys(terms if comma else (each.group for each in variances))
+        return fragment, [(item_text(name), "slope" if comma else "factor") for name in names]
     if named := [a for a in axes if re.search(rf"(?<!\w){re.escape(factor_text(a.name))}\s*=\s*\Z", lead)]:
         return fragment, _levels(named)
     if index:
         return fragment, [*_levels(axes), *((f"{name}=", kind) for name, kind in _terms(axes, slopes))]
     if phrase := _PHRASE.search(lead):
         return fragment, _in_phrase(phrase[1].lower(), phrase[2], axes, slopes)
-    return fragment, [*((word, "parameter") for word in PARAMETERS), *_words(KEYWORDS)]
+    words = (*PARAMETERS, "var") if variances else PARAMETERS
+    return fragment, [*((word, "parameter") for word in words), *_words(KEYWORDS)]
 
 
 def _in_phrase(opening: str, typed: str, axes: Sequence[Axis], slopes: Sequence[str]) -> Offers:

@@ -21,10 +21,11 @@ from hypdsl.language.parsing.syntax import FAMILIES, SENTENCES, Node, lines_of
 from hypdsl.language.parsing.vocabulary import PROPERTIES
 from hypdsl.language.phrases import families
 from hypdsl.language.phrases.parts import term_of
+from hypdsl.language.statements import variances
 from hypdsl.language.statements.equations import StatedRows, rows_of, with_one_region
 
 _PARAMETERS: dict[str, Parameter] = {"mu": "mu", "beta": "mu", "p": "p", "V": "V", "R": "R"}
-_PARAMETER = re.compile(r"(?<![^\W\d])(?:mu|μ|µ|beta|β|V|R)(?:\b|[_0-9₀-₉])")
+_PARAMETER = re.compile(r"(?<![^\W\d])(?:mu|μ|µ|beta|β|V|R)(?:\b|[_0-9₀-₉])|\bvar\[")
 _STATEMENT = re.compile(rf"[=≤≥]|\b(?:{'|'.join(PROPERTIES)})\(")
 _RELATIVE_EFFECT = re.compile(r"(?<![^\W\d])p[\[_0-9₀-₉]")
 _SENTENCE = re.compile(r"(?i)\bno +(?:effect +of|interaction|\w+ +trend +in) +([^\s;,]+)")
@@ -80,6 +81,8 @@ def _line(node: Node, space: Space, values: Mapping[str, object] | None) -> Line
     statements = [part for part in node.parts if part.kind != "LABEL"]
     label = _label(node, space)
     span = statements[0].span.through(statements[-1].span)
+    if variances.is_about_variances(node, space):
+        return Line(label, (variances.vanishing(statements, space, label, span),), False, span)
     scope = _scope(node, space_of(node, space), values)
     if scope.space is not space:
         for note in coding_notes(node, space):

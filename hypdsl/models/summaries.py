@@ -63,14 +63,14 @@ def _summary_fit(n: object, mean: object, sd: Any, labels: object) -> SubjectFit
     means = np.atleast_1d(finite_array(mean, "mean"))
     if means.ndim > 2 or not means.size:
         raise OptionError(f"mean has the shape {means.shape}.", "Pass a list, or a table for two factors.")
-    sizes = _for_each(n, means.shape, "n")
+    sizes = for_each(n, means.shape, "n")
     with suppress(TypeError, ValueError):  # a group of one has no SD, and needs none
         sd = (
             np.where(np.isnan(sd) & (sizes.reshape(means.shape) == 1), 0, sd)
             if np.shape(sd) == means.shape
             else sd
         )
-    sds = _for_each(sd, means.shape, "sd")
+    sds = for_each(sd, means.shape, "sd")
     if (sizes < 1).any() or (sizes % 1).any() or (sizes > 2**50).any():
         raise OptionError(
             "n has a value that is not a number of subjects.", "Give whole numbers, at least 1."
@@ -112,7 +112,7 @@ def aligned(value: object, model: object, name: str) -> object:
     return value.reindex_like(model)  # type: ignore[arg-type]
 
 
-def _for_each(value: object, shape: tuple[int, ...], name: str) -> Array:
+def for_each(value: object, shape: tuple[int, ...], name: str) -> Array:
     array = finite_array(value, name)
     if array.ndim and array.shape != shape:
         raise OptionError(

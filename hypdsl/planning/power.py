@@ -16,7 +16,7 @@ from hypdsl.core import limits
 from hypdsl.core.errors import DataError, InferenceError, LimitError, OptionError, pointing_at
 from hypdsl.core.numerics import Array, guarded
 from hypdsl.core.space import Space
-from hypdsl.core.wording import MEASURE_LEVEL, listing
+from hypdsl.core.wording import MEASURE_LEVEL, count, listing
 from hypdsl.inference.settings import Settings
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 from hypdsl.language.reading import Line
@@ -225,10 +225,12 @@ class _Plan:
         return power
 
     def _too_small(self, target: float) -> LimitError:
+        others = listing([count(size, name) for name, size in self._ample.population.other_sizes.items()])
         return LimitError(
             f"The effect is too small: at the limit of {self._limit.most:,} {self._limit.what}, "
             f"the power is still below {target:g}.",
-            "Check the units of the means and the SDs, or lower the target.",
+            "Check the units of the means and the SDs, or lower the target."
+            + f" The {others} may be what limits the power: give n with more of them." * bool(others),
         )
 
     def _refuse_true_null(self) -> None:

@@ -23,7 +23,8 @@ _SURE = 0.999  # a power beyond this, or below 1 less this, no longer shows the 
 
 def given_sizes(n: object, population: Population) -> tuple[tuple[int, ...], dict[str, int]]:
     """The size of each group, and of further grouping factors. What `n` leaves out stays as it is."""
-    named = dict(n) if isinstance(n, Mapping) else {} if n is None else {population.unit: n}
+    given = n if isinstance(n, Mapping) else {} if n is None else {"": n}
+    named = {name or population.unit: size for name, size in given.items()}
     known = [population.unit, *population.other_sizes]
     for name in named:
         if name not in known:

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hypdsl.basis.basis import Residuals, Supplement
+from hypdsl.basis.basis import Residuals
+from hypdsl.basis.random_effects import RandomEffects
+from hypdsl.basis.supplement import Supplement
 from hypdsl.core.numerics import Array
 from hypdsl.core.space import Axis
 from hypdsl.records.sets import SetTests
@@ -194,6 +196,7 @@ class ResultDetails:
     residuals: Callable[[], Residuals] | None = None
     covariances: Callable[[], Covariances] | None = None
     supplement: Callable[[], Supplement] | None = None
+    random_effects: Callable[[], RandomEffects] | None = None
     scores: Scores | None = None
     variables: Callable[[], Variables] | None = None
     sets: SetTests | None = None  # all that were tested with this one

@@ -71,6 +71,11 @@ MODELS = {
         "mu[{}, ., .]",
         [None],
     ),
+    "mixed": (
+        lambda d: hypdsl.fit("y ~ A * B + x + t + (1 | id) + (1 | t:B)", with_gaps(d)),
+        "mu[{}, ., .]",
+        [None, "satterthwaite"],
+    ),
     "summary": (summaries, "mu[{}, .]", [None, "welch"]),
     "outside counts": (
         lambda d: hypdsl.from_estimate(smf.poisson("k ~ A * B + x", d).fit(disp=0, tol=1e-12)),

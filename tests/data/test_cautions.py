@@ -68,7 +68,8 @@ def test_a_trend_over_time_or_a_grid_of_doses_is_no_block():
     ],
 )
 def test_clusters_within_a_treatment_are_noted(frame):
-    assert 'subject="k" and aggregate="mean"' in notes("y ~ g", frame)
+    assert "add the random term (1 | k)" in notes("y ~ g", frame)
+    assert "different values" not in notes("y ~ g + (1 | k)", frame)
 
 
 def test_the_advice_on_clusters_gives_the_nested_analysis():
@@ -81,11 +82,11 @@ def test_the_advice_on_clusters_gives_the_nested_analysis():
 
 
 def test_the_advice_on_a_split_plot_puts_the_subplot_factor_within():
-    assert 'subject="k", within=["s"]' in notes("y ~ g * s", cages().assign(s=list("ab") * 24))
+    assert 'subject="k", within=["s"]' in notes("y + z ~ g * s", cages().assign(s=list("ab") * 24))
 
 
 def test_a_nested_fixed_factor_is_noted():
-    assert "take it out of the formula" in notes("y ~ g / C(k)", cages())
+    assert "take it out of the fixed terms, and add the random term (1 | k)" in notes("y ~ g / C(k)", cages())
 
 
 def test_clusters_are_noted_in_every_kind_of_frame():

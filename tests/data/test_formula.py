@@ -196,7 +196,7 @@ def test_text_from_the_data_is_never_run():
         ("y ~ «C(dose, Poly([1, 2]))»", "score for each level"),
         ("y ~ C(A, «Treatment(open('f'))»)", "takes only a coding"),
         ("y ~ C(A, Sum) + «C(A, Diff)»:x", "two codings"),
-        ("y ~ A + «(1 | B)»", "subject"),
+        ("y ~ A * «(1 | B)»", "added with +"),
         ("y ~ A «+»", "missing"),
         ("y «+» ~ A", "missing"),
         ("y ~ «(»A + B", "never closed"),

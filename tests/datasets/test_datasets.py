@@ -14,6 +14,8 @@ KNOWN = {
     "gasoline": ((60, 402), "octane", 87.18),
     "genotype": ((61, 3), "Wt", 53.97),
     "insectsprays": ((72, 2), "count", 9.5),
+    "oats": ((72, 4), "yield", 104.0),
+    "sleepstudy": ((180, 3), "Reaction", 298.5),
     "obk": ((240, 6), "value", 5.5),
     "iris": ((150, 5), "sepal_length", 5.843),
     "orthodont": ((108, 4), "distance", 24.02),

@@ -33,6 +33,6 @@ from hypdsl.language.completion import offers
     ],
 )
 def test_what_comes_next(typed, expected):
-    fragment, candidates = offers(typed, re.search(r"[\w.]*\Z", typed)[0], lambda: ([SUPP, DOSE], ["x"]))
+    fragment, candidates = offers(typed, re.search(r"[\w.]*\Z", typed)[0], lambda: ([SUPP, DOSE], ["x"], []))
     assert typed.endswith(fragment)
     assert [text for text, _ in candidates if text.lower().startswith(fragment.lower())] == expected

@@ -7,8 +7,9 @@ from functools import lru_cache
 from itertools import pairwise
 
 from hypdsl.core.errors import DataError, Span
-from hypdsl.data.formula import slips
+from hypdsl.data.formula import random_terms, slips
 from hypdsl.data.formula.own import NONE, Own
+from hypdsl.data.formula.random_terms import RandomPart
 from hypdsl.data.formula.terms import Terms, expand
 from hypdsl.data.formula.tokens import Token, Tokens, span_of, split, tokenize
 from hypdsl.data.formula.transforms import BACKTICKS
@@ -40,10 +41,11 @@ class Formula:
     responses: tuple[Variable | Pattern | Dot, ...]
     terms: Terms
     nuisance: Terms
+    random: tuple[RandomPart, ...]
 
     @property
     def variables(self) -> list[Variable]:
-        """Those of the right side, in the written order."""
+        """Those of the fixed terms, in the written order."""
         distinct = {each: None for term in self.terms.products + self.nuisance.products for each in term}
         return sorted(distinct, key=lambda each: each.span.start)
 
@@ -76,8 +78,11 @@ def _parse_once(formula: str) -> Formula:
 def _parse(formula: str, values: Own) -> Formula:
     left, right, nuisance = _sides(formula)
     responses = tuple(_response(part, after or left[-1], values) for part, after in split(left, {"+"}))
-    others = expand(nuisance, values) if nuisance else Terms()
-    return Formula(formula, span_of(left), responses, expand(right, values), others)
+    (fixed, before), (adjusted, after) = map(random_terms.separate, (right, nuisance))
+    terms = expand(fixed, values) if fixed else Terms(span=span_of(right))
+    others = expand(adjusted, values) if adjusted else Terms()
+    random = tuple(part for tokens in before + after for part in random_terms.read(tokens, values))
+    return Formula(formula, span_of(left), responses, terms, others, random)
 
 
 def _sides(formula: str) -> tuple[Tokens, Tokens, Tokens]:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from hypdsl.core.errors import DataError, Span
-from hypdsl.core.wording import listing
+from hypdsl.core.errors import DataError
 from hypdsl.data.formula.tokens import Token, Tokens, bracketed, span_of, split
 
 _COVARIANCES = {"us": "unstructured", "cs": "compound", "ar1": "ar1"}  # mmrm's names, and ours
@@ -28,8 +27,6 @@ def check(tokens: Tokens) -> None:
             )
         if texts == ["%", "in", "%"]:
             raise _membership(tokens, place)
-        if texts[:2] == ["Error", "("] and token.span.end == rest[1].span.start:
-            raise _error_strata(tokens, place)
         if token.value in _COVARIANCES and texts[1:2] == ["("]:
             _check_no_covariance(bracketed(tokens, place + 1), token)
         if len(rest) == 3 and token.value in _OPTIONS and rest[1].mark == "=":
@@ -42,44 +39,13 @@ def check(tokens: Tokens) -> None:
             )
 
 
-def random_effect(tokens: Tokens, bar: int) -> DataError:
-    """lme4's `(1 | id)` or `(time | id)`."""
-    opening = max(place for place in range(bar) if tokens[place].depth < tokens[bar].depth)
-    group = bracketed(tokens, opening)
-    slopes, subjects = _names(group[: bar - opening]), _names(group[bar - opening :])
-    if sum(token.mark == "|" and token.depth > 0 for token in tokens) > sum(t.mark == "|" for t in group):
-        subjects = []
-    covariance = "unstructured" if slopes else "compound"
-    return _no_random_effects(tokens, subjects, slopes, f"--covariance {covariance}", span_of(group))
-
-
-def _error_strata(tokens: Tokens, place: int) -> DataError:
-    """aov's `Error(id/time)`."""
-    group = bracketed(tokens, place + 1)
-    names, span = _names(group), tokens[place].span.through(group[-1].span)
-    return _no_random_effects(tokens, names[:1], names[1:], "--statistic F", span)
-
-
-def _no_random_effects(
-    tokens: Tokens, groups: list[str], within: list[str], option: str, span: Span
-) -> DataError:
-    """With a single grouping factor, a model of repeated measures may serve."""
-    cause = "Random effects are not available, only repeated measures on one kind of subject."
-    if len(groups) != 1:
-        return DataError(cause, "For nested or crossed grouping factors, use a package such as lme4.", span)
-    [subject] = groups
-    terms = dict.fromkeys(_names(list(split(tokens, {"~"}))[-1][0]))
-    others = [name for name in terms if name not in (subject, *within)]
-    split_plot = (
-        f"If {listing(others, joint='or')} varies within one {subject}, as in a split plot, name it in "
-        "--within too, or the p-values will be wrong. "
-    )
+def misplaced_bar(tokens: Tokens, bar: int) -> DataError:
+    """A random term that is not simply added to the others."""
+    opening = max((place for place in range(bar) if tokens[place].depth < tokens[bar].depth), default=bar)
     return DataError(
-        cause,
-        f"Remove this, and add --subject {subject} --within {','.join(within or ['TIME'])} {option} (in "
-        f"Python, arguments of the same names). {split_plot if others else ''}If the rows of "
-        f"one {subject} are mere replicates, add only --subject {subject} --aggregate mean.",
-        span,
+        "A random term must stand by itself, in one pair of brackets, and be added with +.",
+        "Write it as in y ~ treatment * time + (time | id).",
+        span_of(bracketed(tokens, opening)),
     )
 
 
@@ -102,7 +68,7 @@ def _membership(tokens: Tokens, place: int) -> DataError:
     is_condition = tokens[place].depth > 0 or not after
     nesting = (
         f"For fixed levels of {inner} nested in {outer}, write {outer} / {inner}. If they are a sample, such "
-        f"as cages, leave {inner} out, and add --subject {inner} --aggregate mean."
+        f"as cages, leave {inner} out, and add the random term (1 | {outer}:{inner})."
     )
     condition = f'For a condition, write C({inner}.isin(["a", "b"])).'
     return DataError(

@@ -101,7 +101,7 @@ def _pieces(tokens: Tokens, values: Own) -> Iterator[Token | Terms]:
 def _ends_operand(tokens: Tokens, start: int, place: int) -> bool:
     token, depth = tokens[place], tokens[start].depth
     if token.depth == depth and token.mark == "|":
-        raise slips.random_effect(tokens, place)
+        raise slips.misplaced_bar(tokens, place)
     return token.depth < depth or (token.depth == depth and token.mark in _PRECEDENCE)
 
 

@@ -135,6 +135,13 @@ def firsts(codes: Array) -> Array:
     return first[first < len(codes)]
 
 
+def is_constant_in(codes: Array, values: Array) -> bool:
+    """Whether the rows of each code have one value."""
+    some = np.empty((int(codes.max()) + 1, *values.shape[1:]), values.dtype)
+    some[codes] = values
+    return bool((some[codes] == values).all())
+
+
 def combinations(codes: Array, others: Iterable[Array]) -> Array:
     """A number for each combination of codes, none of them negative, in the order of first appearance."""
     combined = pd.factorize(codes)[0]

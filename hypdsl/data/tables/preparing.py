@@ -29,6 +29,7 @@ from hypdsl.data.formula.parsing import Formula, parse
 from hypdsl.data.frame import Factor, ModelFrame, Observations
 from hypdsl.data.tables import dropouts, trials, units, wide
 from hypdsl.data.tables.arrangement import Arrangement
+from hypdsl.data.tables.groupings import Groupings
 from hypdsl.data.tables.inputs import as_table
 from hypdsl.data.tables.levels import Levels, as_written, coded, firsts, in_order_of_visits
 from hypdsl.data.tables.reader import Reader, RowPlaces
@@ -66,11 +67,13 @@ class _Pipeline:
         self.taken = {*columns, *within, *filter(None, [subject])}
         weighting = weighting or Weighting()
         self.taken.update(weighting.columns)
+        self.taken.update(*(part.columns for part in formula.random))
         if subject is not None and (within or arrangement.aggregate):
             reader.carry(subject, columns.union(weighting.columns).difference(within))
 
         self.responses = responses(formula, reader, self.taken)
         self.variables = {each: reader.variable(each) for each in variables}
+        self.groupings = Groupings(formula.random, reader)
         self.ids = None if subject is None else reader.levels(subject)
         self.is_long = arrangement.is_long(reader.table, self.ids, self.responses.names)
         self.times = {name: reader.levels(name) for name in within if self.is_long}
@@ -126,6 +129,8 @@ class _Pipeline:
     ) -> ModelFrame:
         """`rows` has a row of the table for each row of the frame."""
         factors, covariates = factors_and_covariates(self.variables, rows, self.notes)
+        with with_notes(self.notes):
+            random = self.groupings.at(rows, covariates)
         # Of g and C(g, Sum), the one that says more.
         spellings = sorted(self.formula.variables, key=lambda each: (bool(each.contrast), len(each.written)))
         return ModelFrame(
@@ -144,6 +149,7 @@ class _Pipeline:
             recipes={name: self.reader.recipes[name] for name in covariates if name in self.reader.recipes},
             location="mu" if self.reader.scale is None else "p",
             written={each.name: each.written for each in spellings},
+            random=random,
         )
 
     def cautions(self, frame: ModelFrame, rows: RowPlaces, *, can_average: bool = True) -> tuple[str, ...]:
@@ -169,6 +175,10 @@ def prepare(
     """A row for each complete subject. If `ordinal`, responses may be ordered levels, which count from 1."""
     table, arrangement = as_table(data), Arrangement.of(subject, within, aggregate)
     parsed = parse(formula, table.values)
+    if ordinal or arrangement != Arrangement():
+        _refuse_random(parsed, "the ranks option" if ordinal else "the subject and within options")
+    if weighting and weighting.options:
+        _refuse_random(parsed, weighting.options)
     pipeline = _Pipeline(parsed, Reader(table, ordinal=ordinal), arrangement, weighting=weighting)
     reader, responses, ids, notes = pipeline.reader, pipeline.responses, pipeline.ids, pipeline.notes
     rows = used = pipeline.complete
@@ -217,6 +227,7 @@ def prepare_observations(
     """A row for each observed value, so that a subject may miss visits and any term may vary within one."""
     table, arrangement = as_table(data), Arrangement.of(subject, within, aggregate)
     parsed = parse(formula, table.values)
+    _refuse_random(parsed, "the covariance option")
     pipeline = _Pipeline(parsed, Reader(table), arrangement, partial(Responses, keeps_gaps=True))
     reader, responses, notes = pipeline.reader, pipeline.responses, pipeline.notes
     grid = pipeline.columns()
@@ -275,6 +286,7 @@ def prepare_lsd(formula: str, data: object, *, search: bool = False) -> ModelFra
     """
     table = as_table(data)
     parsed = parse(formula, table.values)
+    _refuse_random(parsed, "the LSD test")
     terms = sides.for_lsd(parsed)
 
     def frame_of(search: bool) -> ModelFrame:
@@ -295,6 +307,16 @@ def prepare_lsd(formula: str, data: object, *, search: bool = False) -> ModelFra
             return frame_of(search=False)
         search = True
     return frame_of(search)
+
+
+def _refuse_random(formula: Formula, other: str) -> None:
+    if formula.random:
+        raise OptionError(
+            f"Random terms do not go with {other}.",
+            "A mixed model needs only its formula, and takes the rows as they are. For the other analysis, "
+            "leave the random terms out, and name any repeated measures with the subject and within options.",
+            formula.random[0].span,
+        )
 
 
 def _cells(factors: Sequence[Factor], size: int) -> Array:

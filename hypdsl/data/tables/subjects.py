@@ -17,6 +17,7 @@ from hypdsl.core.errors import DataError
 from hypdsl.core.numerics import Array
 from hypdsl.core.space import Axis, cell_name
 from hypdsl.core.wording import count, listing
+from hypdsl.data.formula.parsing import quoted
 from hypdsl.data.tables.levels import Levels, combinations, firsts
 from hypdsl.data.tables.reader import Reader, Values
 
@@ -32,7 +33,9 @@ def check_one_row_each(subject: str, ids: Levels) -> None:
         raise DataError(
             f"{subject} {ids.labels[int(ids.counts.argmax())]} has {ids.counts.max()} rows, "
             "but nothing says how they differ.",
-            f"Name the column of times or conditions with the within option. {_AVERAGE_THEM}",
+            f"Name the column of times or conditions with the within option. {_AVERAGE_THEM} "
+            f"If they are members of a group, such as pupils of a school, add (1 | {quoted(subject)}) to "
+            "the formula, and leave out the subject and covariance options.",
         )
 
 

@@ -23,7 +23,7 @@ from hypdsl.data.formula.parsing import quoted
 from hypdsl.data.frame import ModelFrame
 from hypdsl.data.tables.arrangement import Arrangement
 from hypdsl.data.tables.doubts import is_named_like_a_subject
-from hypdsl.data.tables.levels import combinations, firsts
+from hypdsl.data.tables.levels import combinations, is_constant_in
 from hypdsl.data.tables.reader import RowPlaces
 from hypdsl.data.tables.table import Table
 
@@ -40,7 +40,9 @@ def cautions(
     frame: ModelFrame, table: Table, rows: RowPlaces, used: Collection[str], arrangement: Arrangement | None
 ) -> tuple[str, ...]:
     """The frame has a row for each of the table's `rows`. Without an `arrangement`, it is the LSD test's."""
-    return (*numbered_groups(frame, frame.covariates), *_clusters(frame, table, rows, used, arrangement))
+    sloped = {name for term in frame.random for name in term.covariates}
+    unsure = [name for name in frame.covariates if name not in sloped]
+    return (*numbered_groups(frame, unsure), *_clusters(frame, table, rows, used, arrangement))
 
 
 def numbered_groups(frame: ModelFrame, names: Iterable[str]) -> list[str]:
@@ -153,18 +155,21 @@ def _clusters(
             continue
         coarser = [key for key in variables if 1 < sizes[key] <= size / 2]
         treatments = [
-            key for key in coarser if key not in frame.adjusted and _is_constant(variables[key], codes)
+            key for key in coarser if key not in frame.adjusted and is_constant_in(codes, variables[key])
         ]
-        if not treatments and name not in ids:
+        # A random term for these groups, or for larger ones, already allows for them.
+        above = [term.group.codes for term in frame.random if is_constant_in(codes, term.group.codes)]
+        treatments = [key for key in treatments if not any(is_constant_in(g, variables[key]) for g in above)]
+        if (not treatments and name not in ids) or any(groups.max() + 1 == size for groups in above):
             continue
         kept = (variables[key] for key in variables if key != name and key in (*frame.factors, *coarser))
-        if not _is_constant(
-            codes, combinations(np.zeros_like(codes), kept)
-        ):  # or else it only names the cells
+        if not is_constant_in(combinations(np.zeros_like(codes), kept), codes):  # else it only names cells
             where = f", each within one level of {listing(treatments)}" if treatments else ""
             unit = "subject" if arrangement and arrangement.subject else "row"
+            claim = f"The {count(len(codes), unit)} count as independent"
+            claim = "The random terms allow for other groups" if frame.random else claim
             return [
-                f"The {count(len(codes), unit)} count as independent, but the column {name} has only "
+                f"{claim}, but the column {name} has only "
                 f"{size:,} different values{where}. If {unit}s with the same {name} belong together, the "
                 f"p-values are wrong: {_fix(name, codes, frame, arrangement)}"
             ]
@@ -215,18 +220,17 @@ def _groups_of(column: pd.Series[Any], rows: RowPlaces, frame: ModelFrame, is_id
     return codes if can_tell and _lack_of_fit(head, distinct, _ranks(frame))[1] < _BY_CHANCE else None
 
 
-def _is_constant(values: Array, groups: Array) -> bool:
-    return bool((values == values[firsts(groups)[groups]]).all())
-
-
 def _fix(name: str, codes: Array, frame: ModelFrame, arrangement: Arrangement | None) -> str:
     """How to make the column the subject. Every factor that varies in it must become a within factor."""
-    crossed = [key for key, factor in frame.factors.items() if not _is_constant(factor.codes, codes)]
-    varying = [key for key, values in frame.covariates.items() if not _is_constant(values, codes)]
+    crossed = [key for key, factor in frame.factors.items() if not is_constant_in(codes, factor.codes)]
+    varying = [key for key, values in frame.covariates.items() if not is_constant_in(codes, values)]
     if arrangement is None:
         is_paired = any(set(term) & {*crossed, *varying} for term in frame.terms)
         paired = f", or for a comparison within each {name}, add C({quoted(name)}) after the |" * is_paired
         return f"average the rows of each {name} first{paired}."
+    if arrangement == Arrangement() and frame.responses.shape[1] == 1 and frame.location != "p":
+        moved = "take it out of the fixed terms, and " * (name in frame.factors)
+        return f"{moved}add the random term (1 | {quoted(name)})."
     within = ", ".join(f'"{each}"' for each in (*arrangement.within, *crossed))
     options = f'subject="{name}", within=[{within}]' if within else f'subject="{name}"'
     fix = f'give the options {options} and aggregate="mean".'

@@ -24,6 +24,8 @@ DESCRIPTIONS = {
     "profile": "Profiles of the means, with confidence intervals",
     "estimates": "Estimates of the written equations, with confidence intervals",
     "residuals": "The residuals against the fitted values, and against normal quantiles",
+    "groups": "Each group's data with its fitted line",
+    "random-effects": "The predicted random effects, with intervals",
     "null": "The null distribution and the observed value",
     "matrix": "The hypothesis matrix H beside its reduced matrix L",
     "covariance": "Heat maps of the covariance or correlation matrices",
@@ -50,6 +52,8 @@ def kinds(results: Sequence[ResultRecord]) -> list[str]:
         suited += ["profile", "means"] if crossed else ["means", "profile"] if space.inner else ["means"]
     if details.estimates:
         suited.insert(0 if _estimates_lead(results, hypothesis) else len(suited), "estimates")
+    if details.random_effects:
+        suited += ["random-effects", "groups"] if details.random_effects().lines else ["random-effects"]
     if details.residuals:
         suited.append("residuals")
     return suited + (["null", "matrix"] if len(results) == 1 else [])

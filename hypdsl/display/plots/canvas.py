@@ -80,6 +80,21 @@ def canvas(panels: int = 1, width: float = WIDTH, height: float = HEIGHT) -> tup
     return figure, list(figure.subplots(1, panels, squeeze=False)[0])
 
 
+def grid(
+    panels: int, across: int, width: float, height: float, *, shared: bool = False
+) -> tuple[Canvas, list[Axes]]:
+    """Panels of this size, in rows of at most `across`."""
+    rows = -(-panels // across)
+    across = -(-panels // rows)
+    size = max(WIDTH, 0.5 + across * width), max(HEIGHT, 0.7 + rows * height)
+    figure = Canvas(figsize=size, dpi=_DPI, layout="constrained")
+    plots = list(figure.subplots(rows, across, squeeze=False, sharex=shared, sharey=shared).ravel())
+    for place in range(panels, len(plots)):
+        plots[place].remove()
+        plots[place - across].tick_params(labelbottom=True)
+    return figure, plots[:panels]
+
+
 def legible(name: str, most: int = 40) -> str:
     """Characters that no font has are spelled as escapes, as empty boxes would all look alike."""
     text = printable(name)

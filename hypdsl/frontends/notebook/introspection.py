@@ -20,8 +20,8 @@ from hypdsl import datasets
 from hypdsl.api.model import Model, fitted_model
 from hypdsl.core.bundled import DATA_SETS
 from hypdsl.core.errors import HypdslError
-from hypdsl.core.space import Axis
-from hypdsl.data.formula.parsing import quoted
+from hypdsl.core.space import Axis, Variance
+from hypdsl.data.formula.parsing import parse, quoted
 from hypdsl.data.io.files import read_table
 from hypdsl.data.labels import are_numbers, label, natural_order, tidy
 from hypdsl.data.tables.inputs import as_table
@@ -49,18 +49,20 @@ def columns(line: str, namespace: Mapping[str, Any]) -> list[str]:
     return [quoted(name) for name in _names(_data(line, namespace))]
 
 
-def parameters(line: str, namespace: Mapping[str, Any]) -> tuple[list[Axis], list[str]]:
-    """The axes and the slopes that this line of a magic will give."""
+def parameters(line: str, namespace: Mapping[str, Any]) -> tuple[list[Axis], list[str], list[Variance]]:
+    """The axes, the slopes and the variances that this line of a magic will give."""
     formula = line.partition(" --")[0].strip()
     model: Any = namespace.get(formula)
     if type(model) is Model:
         space = fitted_model(model).space
-        return [*space.between, *space.inner], [slope.name for slope in (space.coefficients or space).slopes]
+        slopes = [slope.name for slope in (space.coefficients or space).slopes]
+        return [*space.between, *space.inner], slopes, list(space.variances)
     data = _data(line, namespace)
     names = dict.fromkeys(_names(data))
     left, _, right = formula.partition("~")
+    fixed, variances = _without_random_terms(right)
     within = [unquoted(name) for name in _value(line, "within").split(",")]
-    variables = {unquoted(name): bool(wrapped) for wrapped, name in _VARIABLE.findall(right)}
+    variables = {unquoted(name): bool(wrapped) for wrapped, name in _VARIABLE.findall(fixed)}
     axes, slopes = [], []
     for name, is_factor in (variables | dict.fromkeys(within, True)).items():
         if name in names and (column := _column(data, name)) is not None:
@@ -74,7 +76,20 @@ def parameters(line: str, namespace: Mapping[str, Any]) -> tuple[list[Axis], lis
     ]
     if len(responses) > 1:
         axes.append(Axis(within[0] if within[0] and within[0] not in names else "response", responses))
-    return axes, slopes
+    return axes, slopes, variances
+
+
+def _without_random_terms(right: str) -> tuple[str, list[Variance]]:
+    try:
+        parts = parse(f"y ~ {right}").random
+    except HypdslError:
+        parts = ()
+    variances = []
+    for part in parts:
+        right, group = right.replace(part.span.text, ""), ":".join(each.name for each in part.grouping)
+        variances.append(Variance(group))
+        variances += [Variance(group, term=tuple(v.name for v in term)) for term in part.effects.products]
+    return right, variances
 
 
 def _value(line: str, option: str) -> str:

@@ -46,8 +46,8 @@ class HypdslMagics(Magics):
           mu1 = mu3 = mu5; mu2 = mu4
           animal protein: (mu[casein] + mu[meatmeal])/2 = mu[soybean]
 
-        The first line has a formula (y ~ A * C(dose) + x, y1 + y2 ~ g, gene_* ~ g) or a variable that
-        holds a model. With neither, the matrices alone are shown.
+        The first line has a formula (y ~ A * C(dose) + x, y1 + y2 ~ g, gene_* ~ g, y ~ x + (x | id)) or a
+        variable that holds a model. With neither, the matrices alone are shown.
 
         Parameters and indices::
 
@@ -67,6 +67,7 @@ class HypdslMagics(Magics):
           no effect of A             also: at B=b1, at x=90, by B
           no interaction A:B
           no linear trend in A       also quadratic, cubic
+          var[id] = 0                a random intercept; var[id, x] is a random slope
           tr(V) = 3                  also diag, offdiag, vech, sum, mean; of numbers, sqrt, log, exp
           sphericity(V)              also spherical, diagonal, compound_symmetry, toeplitz
           kron(P(2), J(4)) @ mu = 0  matrices; also I(3) and [[1, -1, 0]] @ mu = 0
@@ -196,10 +197,11 @@ class HypdslMagics(Magics):
 
         Options, besides those of the data and the test (see %%hypothesis?)::
 
-          --n N,N                    the subjects in each group, or one number for all
+          --n N,N                    the subjects in each group, one number for all, or 40,item=24
           --target X                 find the smallest sample, in the same proportions, with this power
           --alpha X                  the level of the tests (0.05)
           --summary --correlation X  --data has a row for each guessed mean, with the columns n and sd
+          --cluster-size X --icc X   with --summary: a cluster trial, whose n counts clusters
           --effect X                 a factor on the model's departure from the null (1)
           --simulations N --seed N   for all tests but F, which is exact (2000 and 0)
         """

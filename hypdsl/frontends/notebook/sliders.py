@@ -12,7 +12,9 @@ import numpy as np
 
 from hypdsl.api.model import Model, fitted_model
 from hypdsl.api.planning import Power, planning_record
+from hypdsl.core.wording import plural
 from hypdsl.display import html, planning, text
+from hypdsl.display.document import capitalized
 from hypdsl.frontends import dispatch
 from hypdsl.frontends.arguments import Call, Given
 from hypdsl.frontends.notebook.control_state import Choice, ControlState
@@ -70,7 +72,9 @@ class PowerState(ControlState):
         if "n" in changes:
             sizes = in_proportion(self._as_written.sizes, changes.pop("n"))
             sizes = sizes[:1] if len(set(sizes)) == 1 else sizes
-            given = Given(sizes, f"--n {','.join(map(str, sizes))}")
+            others = self._as_written.other_sizes if isinstance(call.get("n"), dict) else {}
+            text = ",".join([*map(str, sizes), *(f"{name}={size}" for name, size in others.items())])
+            given = Given({"": sizes, **others}, f"--n {text}")
             call = replace(call, options={**call.options, "n": given}).with_options(target=None)
         call = call.with_options(**changes)
         outcome = dispatch.run(call, self._prepared, self._namespace)
@@ -98,10 +102,8 @@ class SliderPanel(Panel):
 
     def _menu(self, name: str) -> Any:
         if name not in self.menus:
-            sizes = self._state.record.sizes
-            size = (
-                "Subjects" if len(sizes) == 1 else "Group size" if len(set(sizes)) == 1 else "Smallest group"
-            )
+            sizes, units = self._state.record.sizes, capitalized(plural(self._state.record.unit))
+            size = units if len(sizes) == 1 else "Group size" if len(set(sizes)) == 1 else "Smallest group"
             choice = self._state.choices()[name]
             self.menus[name] = self._make(
                 widgets.SelectionSlider,

@@ -63,9 +63,9 @@ def _bonferroni_critical(test: Tested, tests: int) -> float | None:
     """Each test has an equal share of the error, and divides that among its rows."""
     result = test.result
     assert result.rows is not None
-    assert result.details.estimates is not None
     written, rank = result.rows
-    if written > limits.UNSTRUCTURED_ROWS.most:  # their degrees of freedom could cost more than the test
+    # The degrees of freedom of very many rows could cost more than the test.
+    if result.details.estimates is None or written > limits.UNSTRUCTURED_ROWS.most:
         return None
     df = result.details.estimates().df
     if np.isnan(df).all():

@@ -89,10 +89,10 @@ def refusal(name: str, results: Sequence[ResultRecord]) -> OptionError | None:
                 f"{_FROM_PVALUES} Or compare one value at a time, as `pairwise A by B` does.",
                 hypothesis.span,
             )
-        if result.statistic_name in _NOT_T:
+        if result.statistic_name in _NOT_T or result.details.estimates is None:
             return OptionError(
                 f"{name} adjusts t statistics, and {result.statistic_name} is not one.",
-                f"{_FROM_PVALUES} Or leave out --statistic.",
+                _FROM_PVALUES + " Or leave out --statistic." * (result.statistic_name in _NOT_T),
             )
         if result.method in _NOT_JOINT:
             return OptionError(

@@ -227,6 +227,9 @@ def _unknown(word: Node, scope: Scope) -> LanguageError:
         fix = f"It is a factor: write no effect of {name}, or no interaction A:{name} without spaces."
     elif homes := [axis for axis in axes if name.removeprefix("mu_") in axis.levels]:
         fix = _mean_of(name.removeprefix("mu_"), homes[0], space)
+    elif name == "var":
+        cause = "var[...] is the variance of a random effect, and this model has none."
+        fix = "Add a random term such as (1 | id) to the formula. The variance of the response is V."
     elif name == "abs":
         cause, fix = "abs() is not linear.", "It may fill one side, to test equivalence: abs(mu1 - mu2) >= 5."
     elif name in ("det", "max", "min", "inv", "eig", "autoregressive", "ar1"):

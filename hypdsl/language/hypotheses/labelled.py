@@ -16,7 +16,7 @@ from hypdsl.core.errors import LanguageError, OptionError, Span
 from hypdsl.core.numerics import guarded, lengths
 from hypdsl.core.parameters import PARAMETERS, Parameter
 from hypdsl.core.regions import POINT, Region
-from hypdsl.core.space import Space
+from hypdsl.core.space import Space, variance_space
 from hypdsl.core.wording import listing
 from hypdsl.language.hypotheses import inequalities, printing
 from hypdsl.language.hypotheses.compatibility import check_same_parameters, check_width
@@ -256,6 +256,8 @@ def _has_named_means(hypothesis: LinearHypothesis) -> bool:
 def on_space(hypothesis: LinearHypothesis, space: Space) -> LabelledHypothesis:
     """A hypothesis that was made apart from a model, as one about that model."""
     notes = []
+    if space.variances and labelled(hypothesis).parameter == "var":
+        space = variance_space(space)
     if space.coefficients is not None and not _has_named_means(hypothesis):
         space = space.coefficients
         if labelled(hypothesis).space.has_means:

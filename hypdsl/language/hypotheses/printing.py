@@ -24,6 +24,7 @@ from hypdsl.language.naming.names import (
     number_text,
     reference_text,
     short_number,
+    variance_text,
 )
 
 __all__ = ["affine_text", "block_text", "equation_text", "level_text", "parameter_name", "row_name"]
@@ -98,6 +99,8 @@ def block_text(space: Space, parameter: Parameter, block: Block, region: Region)
 def _combination(space: Space, parameter: Parameter, columns: Array, values: Array, most: int) -> str:
     entries = columns[values != 0].astype(np.int64), values[values != 0]
     grids = (_matrix_grids if is_matrix(parameter) else _mean_grids)(space, parameter, *entries)
+    if parameter == "var":
+        return _sum_text([variance_text(space.variances[column]) for column in entries[0]], list(entries[1]))
     names: list[str] = []
     coefficients: list[float] = []
     total = 0

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Final, Literal
 
 from hypdsl.core.numerics import EPSILON
-from hypdsl.core.space import Axis, Space
+from hypdsl.core.space import Axis, Space, Variance
 from hypdsl.language.naming.axes import Numbered
 
 AVERAGE: Final = "."
@@ -42,6 +42,15 @@ def formula_text(name: str, space: Space) -> str:
     """A variable as a formula must have it: without C(), levels that are numbers would become a slope."""
     is_numbered = any(axis.name == name and axis.numeric for axis in (*space.between, *space.within))
     return f"C({factor_text(name)})" if is_numbered else factor_text(name)
+
+
+def variance_text(variance: Variance) -> str:
+    names = [variance.group, *([variance.column] if variance.term else [])]
+    return f"var[{', '.join(map(item_text, names))}]"
+
+
+def item_text(name: str) -> str:
+    return name if _BARE_LEVEL.fullmatch(name) else _quoted(name, "`")
 
 
 def choice_text(axis: Axis, choice: Choice) -> str:

@@ -24,8 +24,8 @@ _FLAT = 1e-11  # the least eigenvalue of a Hessian with a unit diagonal that is 
 class Face:
     """The directions in which Ψ may move, for each data set.
 
-    `reach` (sets × parameters × parameters) is a positive Hessian. With it, a small eigenvalue is also held if
-    its own Newton step would take it below 0.
+    `reach` (sets × parameters × parameters) is a positive Hessian. With it, a small eigenvalue is also held
+    if its own Newton step would take it below 0.
 
     Attributes
     ----------
@@ -56,16 +56,16 @@ class Face:
         pressure, spread = np.where(held, np.maximum(rise, 0), 0.0), nonzero_or_one(values)
         self._bend = pressure[:, rows] / spread[:, columns] + pressure[:, columns] / spread[:, rows]
 
-    def inverse_root(self, hessian: Array) -> tuple[Array, Array]:
-        """D such that Dᵀ D inverts the Hessian along the face, and whether that is positive definite."""
+    def inverse_root(self, hessian: Array) -> Array:
+        """D such that Dᵀ D inverts the Hessian along the face."""
         identity = np.eye(self.free.shape[1])
         turned = self.axes @ hessian @ self.axes.swapaxes(1, 2) + self._bend[:, :, None] * identity
-        root, positive = inverse_root(np.where(self.free[:, :, None] & self.free[:, None], turned, identity))
-        return (root * self.free[:, None]) @ self.axes, positive
+        root, _ = inverse_root(np.where(self.free[:, :, None] & self.free[:, None], turned, identity))
+        return np.asarray((root * self.free[:, None]) @ self.axes)
 
 
 def inverse_root(matrices: Array) -> tuple[Array, Array]:
-    """D such that Dᵀ D is the inverse, without the directions that are flat; and whether all curve upwards."""
+    """D such that Dᵀ D is the inverse, without any flat directions; and whether all curve upwards."""
     units = np.sqrt(nonzero_or_one(np.abs(np.diagonal(matrices, axis1=1, axis2=2))))
     values, vectors = np.linalg.eigh(matrices / units[:, :, None] / units[:, None])
     roots = np.sqrt(np.where(values > _FLAT, values, np.inf))

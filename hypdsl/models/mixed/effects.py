@@ -18,27 +18,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from hypdsl.core import limits
 from hypdsl.core.numerics import Array, triangular_root
+from hypdsl.design.random_columns import RandomColumns
 
 _FEW_EFFECTS = 30  # a matrix of this side is not worth taking apart
 _PAIR_COST = 25  # of a sparse product, in dense ones
 _MOST_PAIRS = 50_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class RandomColumns:
-    """A random term such as (x | id), in numbers. Its effects may all be correlated.
-
-    Attributes
-    ----------
-    groups : rows
-        The group of each row, counted from 0. Every group has a row.
-    design : rows × columns
-        Of full rank; here 1 and x.
-    """
-
-    groups: Array
-    design: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +71,11 @@ class Effects:
         For each term, the matrix that takes its effects to those of the columns as they were given.
     """
 
-    def __init__(self, terms: Sequence[RandomColumns]) -> None:
+    def __init__(self, terms: Sequence[RandomColumns], to_units: Sequence[Array] | None = None) -> None:
         self.terms = tuple(terms)
-        self.to_units = [np.linalg.inv(triangular_root(t.design)) * len(t.design) ** 0.5 for t in terms]
+        self.to_units = to_units or [
+            np.linalg.inv(triangular_root(term.design)) * len(term.design) ** 0.5 for term in terms
+        ]
         shared = _sharing_groups(terms)
         groups = [terms[members[0]].groups for members in shared]
         designs = [np.vstack([self.to_units[t].T @ terms[t].design.T for t in members]) for members in shared]
@@ -105,10 +93,22 @@ class Effects:
             self.width, self.size = block.stop, entries.stop
         self.first, *self.others = self.groupings
         self.side = (self.size - self.first.entries.stop) // self.parts
+        limits.CROSSED_EFFECTS.check(self.side, "Beside its largest grouping factor, the model")
 
         order = [t for members in shared for t in members]
         ends = dict(zip(order, np.cumsum([len(self.to_units[t]) for t in order]).tolist(), strict=True))
         self.blocks = [slice(ends[t] - len(units), ends[t]) for t, units in enumerate(self.to_units)]
+        largest = self.first.block.stop**2 * self.side * (self.parts * self.side)
+        dense = 0 if self.is_sparse else self.first.entries.stop * self.side
+        limits.CROSSED_ENTRIES.check(max(largest, dense), "The table of crossed random effects")
+
+    def turned(self, psi: Array) -> tuple[Effects, Array]:
+        """The same terms with the eigenvectors of this Ψ as their columns, and these eigenvectors."""
+        turn = np.zeros(psi.shape)
+        for block in self.blocks:
+            turn[block, block] = np.linalg.eigh(psi[block, block])[1][:, ::-1]
+        to_units = [old @ turn[block, block] for old, block in zip(self.to_units, self.blocks, strict=True)]
+        return Effects(self.terms, to_units), turn
 
     @cached_property
     def parameters(self) -> tuple[Array, Array]:
@@ -142,12 +142,7 @@ class Effects:
     def forms(self, left: Array, right: Array) -> Array:
         """Σᵢ leftᵢᵀ Eⱼ rightᵢ over the vectors i of each set, as sets × parameters."""
         sums = [(g.of(left) @ g.of(right).swapaxes(2, 3)).sum(1) for g in self.groupings]
-        return np.sum([self.traces(m, g.block) for m, g in zip(sums, self.groupings, strict=True)], axis=0)
-
-    def on_rows(self, vectors: Array) -> Array:
-        """Z b, for each of the vectors b."""
-        each = [np.einsum("...ai,ai->...i", g.of(vectors)[..., g.groups], g.design) for g in self.groupings]
-        return np.sum(each, axis=0)
+        return np.asarray(sum(self.traces(m, g.block) for m, g in zip(sums, self.groupings, strict=True)))
 
     def by_term(self, term: int, arrays: Sequence[Array]) -> tuple[Array, slice]:
         """Of an array for each grouping, that of a term with its groups in order; and the term's columns."""
@@ -190,7 +185,7 @@ def _parts(groups: list[Array], designs: list[Array]) -> tuple[int, list[Array]]
     starts = np.cumsum([0, *(each.max() + 1 for each in groups)])
     ends = np.concatenate([each + start for each, start in zip(groups[1:], starts[1:], strict=False)])
     graph = _links(np.tile(groups[0], len(groups) - 1), ends)
-    graph.resize(starts[-1], starts[-1])
+    graph.resize((starts[-1], starts[-1]))
     parts, part_of = connected_components(graph, directed=False)
     places, side, effects = [], 0, 0
     for g in range(1, len(groups)):

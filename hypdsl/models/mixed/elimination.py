@@ -17,6 +17,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from hypdsl.core.numerics import Array
@@ -82,7 +83,7 @@ class Elimination:
     def traces(self) -> Array:
         """tr(S Eⱼ), as sets × parameters."""
         pairs = zip(self.effects.groupings, self.diagonal, strict=True)
-        return np.sum([self.effects.traces(blocks.sum(3), g.block) for g, blocks in pairs], axis=0)
+        return np.asarray(sum(self.effects.traces(blocks.sum(3), g.block) for g, blocks in pairs))
 
     @cached_property
     def double_traces(self) -> Array:
@@ -132,7 +133,9 @@ class Elimination:
     def _paired(self, left: Grouping, right: Grouping, first: Array, second: Array) -> Array:
         """Σ tr(Fᵀ Eⱼ G Eₗ) over blocks F and G, given as sets × left columns × right columns × blocks."""
         sets, rows, columns, _ = first.shape
-        sums = first.reshape(sets, rows * columns, -1) @ second.reshape(sets, rows * columns, -1).swapaxes(1, 2)
+        sums = first.reshape(sets, rows * columns, -1) @ second.reshape(sets, rows * columns, -1).swapaxes(
+            1, 2
+        )
         sums = sums.reshape(sets, rows, columns, rows, columns).swapaxes(2, 3)
         by_right = np.moveaxis(self.effects.traces(sums, right.block), 3, 1)
         return self.effects.traces(by_right, left.block).swapaxes(1, 2)
@@ -140,7 +143,9 @@ class Elimination:
     def _rows(self, grouping: Grouping, matrices: Array) -> Array:
         """A grouping's rows of sets × parts × side × …, as sets × parts × columns × groups of a part × …."""
         offset, parts = self.effects.first.entries.stop, self.effects.parts
-        rows = matrices[:, :, (grouping.entries.start - offset) // parts : (grouping.entries.stop - offset) // parts]
+        rows = matrices[
+            :, :, (grouping.entries.start - offset) // parts : (grouping.entries.stop - offset) // parts
+        ]
         return rows.reshape(*rows.shape[:2], len(grouping.design), -1, *rows.shape[3:])
 
     def _blocks(self, grouping: Grouping, left: Array, right: Array) -> Array:
@@ -176,7 +181,7 @@ def _applied(matrices: Array, vectors: Array) -> Array:
     return np.asarray(np.einsum("sabg,svbg->svag", matrices, vectors).reshape(*vectors.shape[:2], -1))
 
 
-def _each(matrix: Array, vectors: Array) -> Array:
+def _each(matrix: Array | sparse.csr_array | sparse.csc_array, vectors: Array) -> Array:
     """A dense or sparse matrix times each of sets × vectors."""
     return np.asarray(matrix @ vectors.reshape(-1, vectors.shape[2]).T).T.reshape(*vectors.shape[:2], -1)
 

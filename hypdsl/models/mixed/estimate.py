@@ -9,13 +9,16 @@ from functools import cached_property
 import numpy as np
 
 from hypdsl.core.numerics import Array, lengths, nonzero_or_one
+from hypdsl.design.random_columns import RandomColumns
 from hypdsl.models.mixed.boundary import Face, eigen, inverse_root
-from hypdsl.models.mixed.effects import Effects, RandomColumns
+from hypdsl.models.mixed.effects import Effects
 from hypdsl.models.mixed.likelihood import Likelihood
 from hypdsl.models.mixed.maximum import is_costly, maximize
 from hypdsl.models.mixed.products import Products
 
 _STARTS = 8
+_HUGE = 100.0  # a covariance of two effects, over the residual variance
+_MOST_TURNS = 3
 _FEW_GROUPS = 30  # for each column of a grouping; with fewer, the likelihood may have several maxima
 
 
@@ -33,7 +36,11 @@ class MixedDesign:
     """
 
     def __init__(
-        self, basis: Array, terms: Sequence[RandomColumns], weights: Array | None = None, n: float | None = None
+        self,
+        basis: Array,
+        terms: Sequence[RandomColumns],
+        weights: Array | None = None,
+        n: float | None = None,
     ) -> None:
         self.basis, self.effects = basis, Effects(terms)
         self.weights = np.ones(len(basis)) if weights is None else weights
@@ -56,13 +63,26 @@ class MixedDesign:
             point, converged = Likelihood(self.products, data, self.df, ends.psi[best]), converged[best]
         else:
             point, converged = maximize(self.products, data, self.df, start)
-        return Estimates(point, converged, ordinary, units)
+        return Estimates(*self._refined(point, converged, residuals), ordinary, units)
 
     def refit(self, responses: Array) -> Estimates:
         """The fits of many responses (sets × rows), with one search for each."""
         ordinary, residuals, units = self._standardized(responses)
         data = self.products.columns(self.basis, residuals)
-        return Estimates(*maximize(self.products, data, self.df, self._start(residuals)), ordinary, units)
+        point, converged = maximize(self.products, data, self.df, self._start(residuals))
+        return Estimates(*self._refined(point, converged, residuals), ordinary, units)
+
+    def _refined(self, point: Likelihood, converged: Array, residuals: Array) -> tuple[Likelihood, Array]:
+        """A huge variance drowns the others in rounding error, unless it has a column of its own."""
+        for _ in range(_MOST_TURNS):
+            typical = point.psi.mean(0)
+            if np.abs(np.tril(typical, -1)).max() < _HUGE:
+                break
+            effects, turn = point.effects.turned(typical)
+            products = Products(effects, self.weights)
+            data = products.columns(self.basis, residuals)
+            point, converged = maximize(products, data, self.df, turn.T @ point.psi @ turn)
+        return point, converged
 
     def _standardized(self, responses: Array) -> tuple[Array, Array, Array]:
         """The least-squares coefficients, the residuals in units of their SD, and that SD."""
@@ -78,7 +98,9 @@ class MixedDesign:
             places = (np.arange(len(residuals))[:, None] * g.places + g.groups).ravel()
             for column in g.design:
                 sizes = np.bincount(g.groups, self.weights * column**2, g.places)
-                sums = np.bincount(places, (residuals * (self.weights * column)).ravel(), len(residuals) * g.places)
+                sums = np.bincount(
+                    places, (residuals * (self.weights * column)).ravel(), len(residuals) * g.places
+                )
                 between = (sums.reshape(-1, g.places) ** 2 / nonzero_or_one(sizes)).sum(1)
                 groups = np.count_nonzero(sizes)
                 variances.append(np.maximum(between - groups, groups / 10) / sizes.sum())
@@ -123,6 +145,11 @@ class Estimates:
         return np.asarray(self.point.deviance + 2 * self.point.df * np.log(self.units))
 
     @property
+    def ordinary_deviance(self) -> Array:
+        """The same without random effects."""
+        return np.asarray(self.point.df * (1 + np.log(2 * np.pi) + 2 * np.log(self.units)))
+
+    @property
     def sd(self) -> Array:
         """σ."""
         return np.asarray(np.sqrt(self.point.variance) * self.units)
@@ -137,10 +164,12 @@ class Estimates:
         return np.asarray(self.point.cov_root * self.sd[:, None, None])
 
     def term_root(self, term: int) -> Array:
-        """A root of the covariance of a term's effects. It has a column of zeros for each rank that it lacks."""
+        """A root of the covariance of a term's effects. If that is singular, its first column is 0."""
         effects = self.point.effects
         values, vectors = eigen(self.point.psi[:, effects.blocks[term], effects.blocks[term]])
-        return np.asarray(effects.to_units[term] @ vectors * np.sqrt(values)[:, None] * self.sd[:, None, None])
+        return np.asarray(
+            effects.to_units[term] @ vectors * np.sqrt(values)[:, None] * self.sd[:, None, None]
+        )
 
     def predicted(self, term: int) -> tuple[Array, Array]:
         """A term's predicted effects and their SDs given y, β and the variances: sets × columns × groups."""
@@ -153,10 +182,6 @@ class Estimates:
         variances = prior - np.einsum("sab,sbcg,sac->sag", psi, precisions, psi)
         sds = np.sqrt(np.maximum(variances, 0)) * self.sd[:, None, None]
         return to_units @ values[:, columns] * self.units[:, None, None], sds
-
-    def random_part(self) -> Array:
-        """Z b̂, as sets × rows."""
-        return np.asarray(self.point.effects.on_rows(self.point.predicted) * self.units[:, None])
 
     def kenward_roger(self) -> tuple[Array, Array]:
         """The sensitivities, and the adjusted covariance in the coordinates of `cov_root`.
@@ -172,7 +197,7 @@ class Estimates:
     def satterthwaite(self) -> Array:
         """The sensitivities by the observed information. A variance of 0 counts as known."""
         point = self.point
-        root = Face(point.effects, point.psi, point.gradient).inverse_root(point.hessian)[0]
+        root = Face(point.effects, point.psi, point.gradient).inverse_root(point.hessian)
         return self._sensitivities(2**0.5 * root, point.squares)
 
     def _sensitivities(self, directions: Array, squares: Array) -> Array:

@@ -1,7 +1,7 @@
 """The restricted likelihood of y = X β + Z b + e, whose covariance is σ² V with V = I + Z Ψ Zᵀ.
 
-Let Φ = (Xᵀ V⁻¹ X)⁻¹, Π = V⁻¹ − V⁻¹ X Φ Xᵀ V⁻¹ and ν = n − p. The best σ² at any Ψ is yᵀ Π y / ν, and there the
-deviance is log|V| − log|Φ| + ν (1 + log 2πσ²) (Bates and others 2015, equation 41). With M = Zᵀ Π Z,
+Let Φ = (Xᵀ V⁻¹ X)⁻¹, Π = V⁻¹ − V⁻¹ X Φ Xᵀ V⁻¹ and ν = n − p. The best σ² at any Ψ is yᵀ Π y / ν, and there
+the deviance is log|V| − log|Φ| + ν (1 + log 2πσ²) (Bates and others 2015, equation 41). With M = Zᵀ Π Z,
 u = Zᵀ Π y / σ and Eⱼ = ∂Ψ/∂ψⱼ, let
 
     tⱼ = tr(M Eⱼ),   sⱼ = uᵀ Eⱼ u,   eⱼₗ = tr(M Eⱼ M Eₗ),   aⱼₗ = uᵀ Eⱼ M Eₗ u.

@@ -82,7 +82,7 @@ class Products:
         self.within -= self.coupling.pooled(identities)[0]
 
     def columns(self, shared: Array, responses: Array) -> Columns:
-        """For each of the `responses` (sets × rows), the `shared` columns (rows × columns) and then itself."""
+        """For each of the `responses` (sets × rows): the `shared` ones (rows × columns), then itself."""
         values = np.column_stack([shared, responses.T])
         values *= self._roots[:, None]
         between = self._first.T @ values
@@ -121,7 +121,9 @@ def orthonormal_within(groups: Array, design: Array) -> tuple[Array, Array]:
 def _matrix(groupings: Sequence[Grouping], values: Array) -> sparse.csr_array:
     """The part of Z that belongs to these groupings, with the given values (columns × rows)."""
     start, stop = groupings[0].entries.start, groupings[-1].entries.stop
-    places = [g.entries.start - start + a * g.places + g.groups for g in groupings for a in range(len(g.design))]
+    places = [
+        g.entries.start - start + a * g.places + g.groups for g in groupings for a in range(len(g.design))
+    ]
     starts = np.arange(0, values.size + 1, len(values))
     return sparse.csr_array(
         (values.T.ravel(), np.column_stack(places).ravel(), starts), (values.shape[1], stop - start)

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hypdsl.basis.basis import Exhibit, Residuals, Supplement
+from hypdsl.basis.basis import Residuals
 from hypdsl.basis.fit import Fit
 from hypdsl.basis.influence import SubjectFit
+from hypdsl.basis.supplement import Exhibit, Supplement
 from hypdsl.core.numerics import Array
 from hypdsl.core.space import Axis, levels_at
 from hypdsl.models.reml.design import VisitDesign

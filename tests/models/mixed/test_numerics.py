@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hypdsl.models.mixed.effects import RandomColumns
+from hypdsl.design.random_columns import RandomColumns
 from hypdsl.models.mixed.estimate import MixedDesign
 from hypdsl.models.mixed.likelihood import Likelihood
 
@@ -30,7 +30,9 @@ def example(kind, n=150):
     }[kind]
     y = x + rng.normal(size=n)
     for each in terms:
-        y += (each.design * rng.normal(size=(each.groups.max() + 1, each.design.shape[1]))[each.groups]).sum(1)
+        y += (each.design * rng.normal(size=(each.groups.max() + 1, each.design.shape[1]))[each.groups]).sum(
+            1
+        )
     return np.linalg.qr(np.column_stack([one, x, w]))[0], y, terms
 
 
@@ -51,7 +53,9 @@ def projection(x, v):
 def deviance(x, y, v):
     _, phi, pi = projection(x, v)
     df = len(x) - x.shape[1]
-    return np.linalg.slogdet(v)[1] - np.linalg.slogdet(phi)[1] + df * (1 + np.log(2 * np.pi * y @ pi @ y / df))
+    return (
+        np.linalg.slogdet(v)[1] - np.linalg.slogdet(phi)[1] + df * (1 + np.log(2 * np.pi * y @ pi @ y / df))
+    )
 
 
 def test_the_examples_reach_each_way_of_storing():
@@ -102,7 +106,6 @@ def test_estimates_predictions_and_kenward_roger(kind):
     assert fit.converged[0]
     assert_allclose(fit.deviance[0], deviance(x, y, v))
     assert_allclose(fit.coefficients[0], phi @ x.T @ inverse @ y)
-    assert_allclose(fit.random_part()[0], (v - fit.sd[0] ** 2 * np.eye(len(y))) @ pi @ y, atol=1e-8)
     for t, (term, block) in enumerate(zip(terms, blocks, strict=True)):
         z = term.design * (term.groups == 3)[:, None] @ block
         values, sds = fit.predicted(t)

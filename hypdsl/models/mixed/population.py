@@ -1,0 +1,142 @@
+"""The population behind a mixed model: the pilot's means and variances, with new groups in every data set."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+
+from hypdsl.basis.basis import Basis
+from hypdsl.basis.simulation import Null, Population
+from hypdsl.core.errors import DataError
+from hypdsl.core.numerics import Array, guarded, lengths
+from hypdsl.core.parameters import Parameter
+from hypdsl.data.frame import ModelFrame
+from hypdsl.models.mixed import layout
+from hypdsl.models.populations.linear import fitted_values, refuse_ranks
+
+if TYPE_CHECKING:
+    from hypdsl.models.mixed.model import MixedModel
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MixedPopulation(Population):
+    """A data set has a response for each row of the study.
+
+    Attributes
+    ----------
+    pilot
+        Its frame, with the true means as the responses.
+    roots, sd
+        A root of the covariance of each term's effects, and the SD of the residuals.
+    chosen
+        The sizes of further groupings that were asked for. Otherwise a nested one grows with its parent.
+    errors
+        The distribution of the effects and the residuals. "skewed" is the exponential, less its mean.
+    """
+
+    pilot: ModelFrame
+    roots: Sequence[Array]
+    sd: float
+    estimator: Callable[[ModelFrame], MixedModel]
+    chosen: Mapping[str, int] = field(default_factory=dict)
+    errors: Literal["normal", "skewed"] = "normal"
+
+    @cached_property
+    def _study(self) -> tuple[ModelFrame, Array]:
+        """Its frame, and the pilot's row behind each of its rows."""
+        frame, rows = self.pilot, np.arange(len(self.pilot.responses))
+        wanted: dict[str, Sequence[int] | int] = {self.unit: self.sizes, **self.chosen}
+        groups = {name: codes.max() for name, codes in layout.groupings(frame).items()}
+        for name in sorted(wanted, key=groups.__getitem__):  # schools before their pupils
+            frame, copied = layout.resized(frame, name, wanted[name])
+            rows = rows[copied]
+        return frame, rows
+
+    @cached_property
+    def _model(self) -> MixedModel:
+        with guarded():
+            return self.estimator(self._study[0])
+
+    def resized(self, sizes: Sequence[int], other_sizes: Mapping[str, int] | None = None) -> Self:
+        study = replace(self, sizes=tuple(sizes), chosen={**self.chosen, **(other_sizes or {})})
+        groups = layout.groupings(study._study[0])  # noqa: SLF001
+        return replace(study, other_sizes={name: int(groups[name].max()) + 1 for name in self.other_sizes})
+
+    @property
+    def entries(self) -> int:
+        return len(self._study[1])
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        def standard(*shape: int) -> Array:
+            own = rng.spawn(1)[0]
+            return (
+                own.standard_normal(shape) if self.errors == "normal" else own.standard_exponential(shape) - 1
+            )
+
+        data = self._study[0].responses + self.sd * standard(self.entries, count)
+        for term, root in zip(self._model.columns, self.roots, strict=True):
+            effects = root @ standard(term.groups.max() + 1, len(root), count)
+            data += np.einsum("ia,ias->is", term.design, effects[term.groups])
+        return np.asarray(data.T)
+
+    def typical(self) -> Array:
+        """Its variances are those of one sample, but its means and slopes are the true ones."""
+        means = self._study[0].responses[:, 0]
+        try:
+            errors = self.draw(np.random.default_rng(0), 1)[0] - means
+            fitted = self._model.fit(errors)
+        except DataError as error:
+            raise DataError(
+                "The planned study is too small to estimate the variances of its random terms.",
+                "Plan more groups.",
+            ) from error
+        return np.asarray(means + errors - self._model.mixed.basis @ fitted.estimates.coefficients[0])
+
+    def fit(self, data: Array) -> Basis:
+        return self._model.fit(data - self._study[0].responses[:, 0] + self._model.residuals).basis()
+
+    def fit_each(self, stack: Array) -> Iterator[Basis | None]:
+        return self._model.bases(stack)
+
+    def for_level(self) -> Mapping[str, Population]:
+        return {"normal": self, "skewed": replace(self, errors="skewed")}
+
+    def truth(self, parameter: Parameter) -> tuple[Array, Array] | None:
+        if parameter != "var":
+            return None
+        variances = np.concatenate([lengths(root) for root in self.roots]) ** 2
+        return variances, variances
+
+    def with_effect(self, null: Null, effect: float) -> Self:
+        if null.hypothesis.parameter == "var":
+            factors = np.where(null.hypothesis.H.any(0), effect**0.5, 1.0)[:, None]
+            by_term = np.split(factors, np.cumsum([len(root) for root in self.roots])[:-1])
+            return replace(self, roots=[root * own for root, own in zip(self.roots, by_term, strict=True)])
+        means = self.pilot.responses.copy()
+        means[self._study[1]] -= (1 - effect) * fitted_values(self._model.ordinary, null.excess())
+        return replace(self, pilot=replace(self.pilot, responses=means))
+
+
+def of_pilot(
+    frame: ModelFrame,
+    means: Array,
+    roots: Sequence[Array],
+    sd: float,
+    estimator: Callable[[ModelFrame], MixedModel],
+) -> MixedPopulation:
+    refuse_ranks(frame)
+    (unit, *others), groups = layout.countable(frame), layout.groupings(frame)
+    return MixedPopulation(
+        sizes=tuple(np.bincount(layout.strata(frame, unit)).tolist()),
+        unit=unit,
+        other_sizes={name: int(groups[name].max()) + 1 for name in others},
+        notes=("Each simulated group has the rows of a group in the data, with new random effects.",),
+        pilot=replace(frame, responses=means[:, None]),
+        roots=roots,
+        sd=sd,
+        estimator=estimator,
+    )
