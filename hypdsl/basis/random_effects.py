@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from math import hypot, isnan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,15 +59,26 @@ class GroupLines(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RandomEffects:
-    """`lines` is None if no variable of the model varies within groups."""
+    """Those of one fit.
+
+    Attributes
+    ----------
+    residual_sd
+        With a link, that of a latent response, which only gives the ICC. It is NaN if there is none.
+    lines
+        None if no variable of the model varies within groups.
+    link
+        The name of the link on whose scale they lie, if there is one.
+    """
 
     terms: Sequence[TermEffects]
     residual_sd: float
     lines: Callable[[], GroupLines] | None
+    link: str = ""
 
     def components(self) -> pd.DataFrame:
         """The table of `Model.variance_components`."""
-        total = float(lengths(np.array([self.residual_sd, *(term.sd for term in self.terms)])))
+        total = hypot(self.residual_sd, *(term.sd for term in self.terms))
         rows: list[dict[str, Any]] = []
         shares: dict[str, float] = {}
         for term in self.terms:
@@ -78,16 +90,17 @@ class RandomEffects:
             for place, (column, sd) in enumerate(zip(term.columns, sds.tolist(), strict=True)):
                 row = _row(term.group.name, column, sd) | {"icc": shares.pop(term.group.name, np.nan)}
                 rows.append(row | {f"corr {term.columns[e]}": correlations[place, e] for e in range(place)})
-        return pd.DataFrame([*rows, _row("Residual", "", self.residual_sd)])
+        return pd.DataFrame(rows if self.link else [*rows, _row("Residual", "", self.residual_sd)])
 
     def supplement(self) -> Supplement:
         table = self.components()
         groups = {term.group.name: len(term.group) for term in self.terms}
         titles = {"group": "Group", "term": "Term", "variance": "Variance", "sd": "SD", "icc": "ICC"}
         shown = table.rename(columns=lambda name: titles.get(name, name.replace("corr", "r with", 1)))
-        shown = shown.set_index(["Group", "Term"])
+        shown = shown.set_index(["Group", "Term"]).drop(columns=["ICC"] * isnan(self.residual_sd))
+        title = "Variance components" + f" on the {self.link} scale" * bool(self.link)
         record = {"variance_components": table.to_dict("records"), "groups": groups}
-        return Supplement([Exhibit("Variance components", shown, list(shown.columns[2:]))], record)
+        return Supplement([Exhibit(title, shown, list(shown.columns[2:]))], record)
 
 
 def _row(group: str, term: str, sd: float) -> dict[str, Any]:

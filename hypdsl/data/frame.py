@@ -44,6 +44,14 @@ class RandomTerm:
     covariates: Mapping[str, Array]
     written: Mapping[str, str]
 
+    def at(self, rows: Array) -> RandomTerm:
+        return replace(
+            self,
+            group=replace(self.group, codes=self.group.codes[rows]),
+            factors={name: replace(each, codes=each.codes[rows]) for name, each in self.factors.items()},
+            covariates={name: values[rows] for name, values in self.covariates.items()},
+        )
+
     @property
     def text(self) -> str:
         slopes = [":".join(self.written[name] for name in term) for term in self.terms if term]

@@ -16,9 +16,13 @@ from hypdsl.core.numerics import Array
 
 
 class Coupling(Protocol):
-    """`matrix` is B, with a row for each effect of the first grouping."""
+    """B has a row for each effect of the first grouping."""
 
-    matrix: Array | sparse.csr_array
+    def times(self, vectors: Array) -> Array:
+        """B v, for sets × vectors × other effects."""
+
+    def transposed_times(self, vectors: Array) -> Array:
+        """Bᵀ v."""
 
     def pooled(self, weights: Array) -> Array:
         """Σ B_gᵀ W_g B_g over each part: from sets × columns × columns × groups to sets × parts × side²."""
@@ -27,9 +31,26 @@ class Coupling(Protocol):
         """B_g K B_gᵀ for each group, with the matrix K of its part. The shapes are those of `pooled`."""
 
 
-class DenseCoupling:
+class _OneMatrix:
+    """All data sets have the same B."""
+
+    matrix: Array | sparse.csr_array
+
+    def times(self, vectors: Array) -> Array:
+        return _each(self.matrix, vectors)
+
+    def transposed_times(self, vectors: Array) -> Array:
+        return _each(self.matrix.T, vectors)
+
+
+def _each(matrix: Array | sparse.csr_array | sparse.csc_array, vectors: Array) -> Array:
+    """A dense or sparse matrix times each of sets × vectors."""
+    return np.asarray(matrix @ vectors.reshape(-1, vectors.shape[2]).T).T.reshape(*vectors.shape[:2], -1)
+
+
+class DenseCoupling(_OneMatrix):
     def __init__(self, matrix: Array, columns: int) -> None:
-        self.matrix: Array | sparse.csr_array = matrix
+        self.matrix = matrix
         self._rows = matrix
         self._blocks = matrix.reshape(columns, len(matrix) // columns, matrix.shape[1])
 
@@ -42,9 +63,9 @@ class DenseCoupling:
         return np.asarray(np.einsum("agi,sbgi->sabg", self._blocks, right))
 
 
-class SparseCoupling:
+class SparseCoupling(_OneMatrix):
     def __init__(self, matrix: sparse.csr_array, columns: int, parts: int) -> None:
-        self.matrix: Array | sparse.csr_array = matrix
+        self.matrix = matrix
         side = matrix.shape[1] // parts
         self._by_group, self._pooled = (columns, columns, matrix.shape[0] // columns), (parts, side, side)
         a, b, group = np.indices(self._by_group).reshape(3, -1)

@@ -62,8 +62,7 @@ def checked_fit(design: MixedDesign, terms: Sequence[TermColumns], residuals: Ar
     # Very unequal variances can look like a lack of information, so the design is judged at equal ones.
     data = design.products.columns(design.basis, residuals[None] / lengths(residuals))
     point = Likelihood(design.products, data, design.df, np.eye(design.effects.width)[None])
-    if (direction := _uninformed(point)) is not None:
-        raise _unidentified(terms, point, direction)
+    check_identified(terms, point)
     if found and inverse_root(found.point.expected_hessian)[1][0]:
         return found
     if is_exact:
@@ -71,10 +70,19 @@ def checked_fit(design: MixedDesign, terms: Sequence[TermColumns], residuals: Ar
             "The fixed and random terms fit the response exactly, or nearly: no residual variance is left.",
             "If all rows of a group have the same response, keep one of them, and leave the random term out.",
         )
-    raise DataError(
+    raise no_maximum()
+
+
+def no_maximum() -> DataError:
+    return DataError(
         "The search for the variances found no maximum of the likelihood.",
         "Leave out a random slope, or write || in place of | to drop its correlations.",
     )
+
+
+def check_identified(terms: Sequence[TermColumns], point: Likelihood) -> None:
+    if (direction := _uninformed(point)) is not None:
+        raise _unidentified(terms, point, direction)
 
 
 def _uninformed(point: Likelihood) -> Array | None:
@@ -115,18 +123,18 @@ def _unidentified(every: Sequence[TermColumns], point: Likelihood, direction: Ar
         )
     return DataError(
         f"The levels of {group} have too few different rows to estimate the variances and correlations of "
-        f"{term.text} beside the residual variance.",
+        f"{term.text} beside the variation of single rows.",
         f"Leave out a slope, as in (1 | {group}). A slope needs replicates, or three values in a group.",
     )
 
 
-def remarks(terms: Sequence[TermColumns], estimates: Estimates) -> list[str]:
-    """On variances at the boundary, and on grouping factors with few levels."""
+def remarks(terms: Sequence[TermColumns], roots: Sequence[Array], at_zero: str) -> list[str]:
+    """On the boundary, and on few levels. `at_zero` says what a variance of 0 does to a test."""
     notes = []
-    for place, each in enumerate(terms):
-        root, group = estimates.term_root(place)[0], each.group
+    for each, root in zip(terms, roots, strict=True):
+        group = each.group
         if not root.any():
-            notes.append(_zero(each))
+            notes.append(f"{_zero(each)} {at_zero}")
         elif not root[:, 0].any():
             what = "are perfectly correlated" if len(root) == 2 else "have a singular covariance matrix"
             notes.append(
@@ -149,6 +157,5 @@ def _zero(columns: TermColumns) -> str:
         what = f"of {listing(names)} {what}"
     return (
         f"The variance {what} is estimated as 0. The fit has converged, and the term should stay if the "
-        "design calls for it. Kenward and Roger's method then keeps the design's degrees of freedom, whereas "
-        "Satterthwaite's treats the variance as known."
+        "design calls for it."
     )

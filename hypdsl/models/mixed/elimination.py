@@ -17,12 +17,11 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import lapack
 
 from hypdsl.core.numerics import Array
 from hypdsl.models.mixed.effects import Grouping
-from hypdsl.models.mixed.products import Columns, Products
+from hypdsl.models.mixed.products import Columns, CrossProducts
 
 
 class Elimination:
@@ -32,15 +31,17 @@ class Elimination:
     ----------
     log_determinant : sets
         log|V|.
+    n : sets × columns × columns × groups
+        N.
     """
 
-    def __init__(self, products: Products, psi: Array) -> None:
+    def __init__(self, products: CrossProducts, psi: Array) -> None:
         self.products, self.effects, self.psi = products, products.effects, psi
         first, triangles = self.effects.first, products.triangles
-        spread = np.einsum("sbc,dcg->sbdg", psi[:, first.block, first.block], triangles)
-        variances = _product(triangles[None], spread) + np.eye(len(triangles))[:, :, None]
-        self._n, log_first = _swept(variances)
-        self._a = products.within + products.coupling.pooled(self._n)
+        spread = np.einsum("sbc,sdcg->sbdg", psi[:, first.block, first.block], triangles)
+        variances = _product(triangles, spread) + np.eye(len(first.design))[:, :, None]
+        self.n, log_first = _swept(variances)
+        self._a = products.within + products.coupling.pooled(self.n)
         self._j, log_others = _inverse(self._psi_times(self._a) + np.eye(self.effects.side))
         self.log_determinant = log_first + log_others
 
@@ -53,25 +54,25 @@ class Elimination:
     def times(self, vectors: Array) -> Array:
         """S v, for sets × vectors × effects."""
         first, others = self.effects.first, vectors[..., self.effects.first.entries.stop :]
-        between = _applied(self.products.triangles[None], first.of(vectors))
+        between = _applied(self.products.triangles, first.of(vectors))
         if not self.effects.others:
             return self._solve(between, others)[3]
         within = self._joined(self.products.within @ self._by_part(others))
-        return self._solve(between + _each(self.products.coupling.matrix, others), within)[3]
+        return self._solve(between + self.products.coupling.times(others), within)[3]
 
     def _solve(self, between: Array, within: Array) -> tuple[Array, Array, Array, Array]:
         """N Qᵀ Y; Z₂ᵀ V₁⁻¹ Y; K times that; and Zᵀ V⁻¹ Y."""
-        first, coupling = self.effects.first, self.products.coupling.matrix
-        weighted = _applied(self._n, first.of(between))
+        first, coupling = self.effects.first, self.products.coupling
+        weighted = _applied(self.n, first.of(between))
         if not self.effects.others:
             return weighted, within, within, _applied(self._h.swapaxes(1, 2), first.of(between))
-        pulls = within + _each(coupling.T, weighted)
+        pulls = within + coupling.transposed_times(weighted)
         target, inverse = self._by_part(pulls), self._j.swapaxes(2, 3)
         others = inverse @ target
         # One refinement gives an explicit inverse the accuracy of a solved system.
         others += inverse @ (target - others - self._a @ self._psi_times(others))
         predicted = self._joined(self._psi_times(others))
-        own = _applied(self._h.swapaxes(1, 2), first.of(between - _each(coupling, predicted)))
+        own = _applied(self._h.swapaxes(1, 2), first.of(between - coupling.times(predicted)))
         return weighted, pulls, predicted, np.concatenate([own, self._joined(others)], axis=2)
 
     @cached_property
@@ -114,20 +115,25 @@ class Elimination:
         return total
 
     @cached_property
+    def k(self) -> Array:
+        """K, as sets × parts × side × side."""
+        return self._psi_times(self._j.swapaxes(2, 3))
+
+    @cached_property
     def _h(self) -> Array:
-        return _product(self._n, self.products.triangles[None])
+        return _product(self.n, self.products.triangles)
 
     @cached_property
     def _own(self) -> Array:
         """R_gᵀ N_g R_g."""
-        return _product(self.products.triangles.swapaxes(0, 1)[None], self._h)
+        return _product(self.products.triangles.swapaxes(1, 2), self._h)
 
     @cached_property
     def _shared(self) -> Array | float:
         """T_g K T_gᵀ."""
         if not self.effects.others:
             return 0.0
-        middles = self.products.coupling.by_group(self._psi_times(self._j.swapaxes(2, 3)))
+        middles = self.products.coupling.by_group(self.k)
         return _product(self._h.swapaxes(1, 2), _product(middles, self._h))
 
     def _paired(self, left: Grouping, right: Grouping, first: Array, second: Array) -> Array:
@@ -179,11 +185,6 @@ def _product(left: Array, right: Array) -> Array:
 def _applied(matrices: Array, vectors: Array) -> Array:
     """Each group's matrix times its part of the vectors, as sets × vectors × effects."""
     return np.asarray(np.einsum("sabg,svbg->svag", matrices, vectors).reshape(*vectors.shape[:2], -1))
-
-
-def _each(matrix: Array | sparse.csr_array | sparse.csc_array, vectors: Array) -> Array:
-    """A dense or sparse matrix times each of sets × vectors."""
-    return np.asarray(matrix @ vectors.reshape(-1, vectors.shape[2]).T).T.reshape(*vectors.shape[:2], -1)
 
 
 def _swept(matrices: Array) -> tuple[Array, Array]:

@@ -10,11 +10,12 @@ import numpy as np
 
 from hypdsl.core.numerics import Array, lengths, nonzero_or_one
 from hypdsl.design.random_columns import RandomColumns
-from hypdsl.models.mixed.boundary import Face, eigen, inverse_root
+from hypdsl.models.mixed.boundary import Face, inverse_root
 from hypdsl.models.mixed.effects import Effects
 from hypdsl.models.mixed.likelihood import Likelihood
 from hypdsl.models.mixed.maximum import is_costly, maximize
 from hypdsl.models.mixed.products import Products
+from hypdsl.models.mixed.terms import predictions, term_root
 
 _STARTS = 8
 _HUGE = 100.0  # a covariance of two effects, over the residual variance
@@ -165,23 +166,12 @@ class Estimates:
 
     def term_root(self, term: int) -> Array:
         """A root of the covariance of a term's effects. If that is singular, its first column is 0."""
-        effects = self.point.effects
-        values, vectors = eigen(self.point.psi[:, effects.blocks[term], effects.blocks[term]])
-        return np.asarray(
-            effects.to_units[term] @ vectors * np.sqrt(values)[:, None] * self.sd[:, None, None]
-        )
+        return np.asarray(term_root(self.point.effects, self.point.psi, term) * self.sd[:, None, None])
 
     def predicted(self, term: int) -> tuple[Array, Array]:
         """A term's predicted effects and their SDs given y, β and the variances: sets × columns × groups."""
-        point, effects = self.point, self.point.effects
-        block, to_units = effects.blocks[term], effects.to_units[term]
-        values, columns = effects.by_term(term, [g.of(point.predicted) for g in effects.groupings])
-        precisions = effects.by_term(term, point.elimination.diagonal)[0][:, columns, columns]
-        psi = to_units @ point.psi[:, block, block]
-        prior = (psi * to_units).sum(2)[:, :, None]
-        variances = prior - np.einsum("sab,sbcg,sac->sag", psi, precisions, psi)
-        sds = np.sqrt(np.maximum(variances, 0)) * self.sd[:, None, None]
-        return to_units @ values[:, columns] * self.units[:, None, None], sds
+        values, sds = predictions(self.point.elimination, self.point.predicted, term)
+        return values * self.units[:, None, None], sds * self.sd[:, None, None]
 
     def kenward_roger(self) -> tuple[Array, Array]:
         """The sensitivities, and the adjusted covariance in the coordinates of `cov_root`.

@@ -58,15 +58,7 @@ def resized(frame: ModelFrame, name: str, sizes: Sequence[int] | int) -> tuple[M
         new = combinations(group.codes[rows], [copy] if is_nested else [])
         return Factor(Axis(group.axis.name, [str(level + 1) for level in range(new.max() + 1)]), new)
 
-    terms = (
-        replace(
-            term,
-            group=regrouped(term.group),
-            factors={key: replace(f, codes=f.codes[rows]) for key, f in term.factors.items()},
-            covariates={key: values[rows] for key, values in term.covariates.items()},
-        )
-        for term in frame.random
-    )
+    terms = (replace(term.at(rows), group=regrouped(term.group)) for term in frame.random)
     return replace(rows_of(frame, rows), responses=frame.responses[rows], random=tuple(terms)), rows
 
 

@@ -25,7 +25,7 @@ import numpy as np
 
 from hypdsl.core.numerics import EPSILON, Array
 from hypdsl.models.mixed.elimination import Elimination
-from hypdsl.models.mixed.products import Columns, Products
+from hypdsl.models.mixed.products import Columns, CrossProducts
 
 
 class Likelihood:
@@ -41,7 +41,7 @@ class Likelihood:
         A root of Φ. It defines the coordinates of β in which Φ is the identity.
     """
 
-    def __init__(self, products: Products, data: Columns, df: float, psi: Array) -> None:
+    def __init__(self, products: CrossProducts, data: Columns, df: float, psi: Array) -> None:
         self.effects, self.df, self.psi = products.effects, df, psi
         self.elimination = Elimination(products, psi)
         squares, self._totals = self.elimination.weigh(data)

@@ -29,9 +29,20 @@ _EVIDENT = 0.01  # the p-value below which the data are taken to show a differen
 
 
 class MissingSlopes:
-    """`marginal` is y − X β̂, and `random` (terms × rows) is what each random term adds to the fit."""
+    """`marginal` is y − X β̂, and `random` (terms × rows) is what each random term adds to the fit.
 
-    def __init__(self, design: Design, terms: Sequence[TermColumns], marginal: Array, random: Array) -> None:
+    The variance of a row's error is inversely proportional to its weight.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        terms: Sequence[TermColumns],
+        marginal: Array,
+        random: Array,
+        weights: Array | None = None,
+    ) -> None:
+        self._weights = np.ones(len(marginal)) if weights is None else weights
         self._design, self._terms, self._random = design, terms, random
         self._residuals = marginal - random.sum(0)
         self._groups = {each.group.name: each.groups for each in terms}
@@ -81,13 +92,16 @@ class MissingSlopes:
         # A term that varies only between finer groups, such as pupils in schools, is tested on their means.
         finer = [codes for codes in self._groups.values() if _lies_within(codes, groups)]
         units = [c for c in finer if all(is_constant_in(c, self._values[name]) for name in slope)]
+        weights = self._weights
         if units:
             unit = min(units, key=np.max)
             inside = [is_constant_in(each.groups, unit) for each in self._terms]
             rows = [values + self._random[inside].sum(0), *more]
-            means = np.array([np.bincount(unit, row) for row in rows]) / np.bincount(unit)
+            means = np.array([np.bincount(unit, row * weights) for row in rows]) / np.bincount(unit, weights)
+            weights = np.ones(means.shape[1])
             values, known, more = means[0], means[1 : 1 + len(known)], means[1:]
             groups, cells = groups[firsts(unit)], cells[firsts(unit)]
+        known, more, values = (each * np.sqrt(weights) for each in (known, more, values))
         (rest, df), (least, least_df) = _unexplained(groups, known, values), _unexplained(cells, more, values)
         if not 0 < least_df < df or least <= 0:
             return 1.0

@@ -13,36 +13,46 @@ from functools import cached_property, partial
 import numpy as np
 
 from hypdsl.basis.basis import Basis, Residuals
-from hypdsl.basis.fit import Fit, Layout, Points, Value
+from hypdsl.basis.fit import Fit, Points
 from hypdsl.basis.random_effects import Comparison, RandomEffects, TermEffects, VarianceFit
 from hypdsl.basis.small_sample import KenwardRoger, Satterthwaite
 from hypdsl.basis.supplement import Supplement
 from hypdsl.core.errors import with_notes
-from hypdsl.core.numerics import Array, guarded, lengths
-from hypdsl.core.space import variance_space
-from hypdsl.core.wording import count, listing
+from hypdsl.core.numerics import Array, guarded
 from hypdsl.data.frame import ModelFrame
 from hypdsl.design.matrix import Design
-from hypdsl.design.random_columns import RandomColumns, random_columns
+from hypdsl.design.random_columns import random_columns
 from hypdsl.models.least_squares import least_squares
-from hypdsl.models.mixed import diagnosis, lines
+from hypdsl.models.mixed import diagnosis, lines, terms
 from hypdsl.models.mixed.estimate import Estimates, MixedDesign
 from hypdsl.models.mixed.missing_slopes import MissingSlopes
-from hypdsl.models.mixed.population import of_pilot
+from hypdsl.models.mixed.population import MixedPopulation
+
+_AT_ZERO = (
+    "Kenward and Roger's method then keeps the design's degrees of freedom, whereas Satterthwaite's treats "
+    "the variance as known."
+)
 
 
 def mixed_model(frame: ModelFrame) -> Basis:
     with with_notes(frame.notes), guarded():
         model = MixedModel(frame)
         fitted = model.fit(model.residuals)
-        notes = [*frame.notes, *model.notes, *diagnosis.remarks(model.columns, fitted.estimates)]
+        notes = [*frame.notes, *model.notes, *diagnosis.remarks(model.columns, fitted.roots, _AT_ZERO)]
         basis = fitted.basis()
     return replace(
         basis,
         fit=replace(basis.fit, data=Points(frame.responses, model.design.cell, None)),
         notes=tuple(dict.fromkeys(notes)),
         cautions=fitted.missing_slopes,
-        population=partial(of_pilot, frame, fitted.fixed_part, fitted.roots, fitted.sd, MixedModel),
+        population=partial(
+            MixedPopulation.of_pilot,
+            frame,
+            fitted.fixed_part,
+            roots=fitted.roots,
+            sd=fitted.sd,
+            estimator=MixedModel,
+        ),
     )
 
 
@@ -66,8 +76,7 @@ class MixedModel:
         self.mixed = MixedDesign(self.ordinary.subjects.basis(), self.columns)
         self.space = replace(self.design.space, variances=tuple(v for c in self.columns for v in c.names))
         self.counts = np.bincount(self.design.cell, minlength=self.space.cells)[:, None]
-        sizes = {term.group.axis.name: len(term.group.axis) for term in frame.random}
-        self.setting = "REML with " + listing([f"{count(n, 'level')} of {g}" for g, n in sizes.items()])
+        self.setting = f"REML with {terms.numbers_of_groups(frame)}"
 
     def fit(self, residuals: Array) -> Fitted:
         return Fitted(
@@ -87,14 +96,6 @@ class MixedModel:
             return
         for place, converged in enumerate(batch.estimates.converged):
             yield Fitted(batch, place).basis() if converged else None
-
-    def columns_without(self, places: tuple[int, ...]) -> list[RandomColumns]:
-        """The random terms that are left without the variances at these places of the space."""
-        kept = np.ones(len(self.space.variances), bool)
-        kept[list(places)] = False
-        by_term = np.split(kept, np.cumsum([len(each.names) for each in self.columns])[:-1])
-        pairs = zip(self.columns, by_term, strict=True)
-        return [RandomColumns(each.groups, each.design[:, own]) for each, own in pairs if own.any()]
 
 
 class Batch:
@@ -117,7 +118,7 @@ class Batch:
     def without(self, places: tuple[int, ...]) -> tuple[Array, int]:
         """The rise of each deviance without these variances, and the parameters that vanish."""
         if places not in self._smaller:
-            full, columns = self.model.mixed, self.model.columns_without(places)
+            full, columns = self.model.mixed, terms.columns_without(self.model.columns, places)
             deviance, parameters = self.estimates.ordinary_deviance, 0
             if columns:
                 smaller = MixedDesign(full.basis, columns)
@@ -190,19 +191,14 @@ class Fitted:
 
     @cached_property
     def _terms(self) -> list[TermEffects]:
-        terms = []
-        for term, (columns, root) in enumerate(zip(self.model.columns, self.roots, strict=True)):
-            predicted, errors = (each[self.place] for each in self.estimates.predicted(term))
-            sd = float(lengths((columns.design @ root).ravel())) / len(columns.design) ** 0.5
-            names = [each.column for each in columns.names]
-            terms.append(TermEffects(columns.group, names, root, sd, predicted, errors))
-        return terms
+        return [
+            terms.term_effects(columns, root, *(each[self.place] for each in self.estimates.predicted(term)))
+            for term, (columns, root) in enumerate(zip(self.model.columns, self.roots, strict=True))
+        ]
 
     @cached_property
     def _random_parts(self) -> Array:
-        """What each term adds to each row."""
-        pairs = zip(self.model.columns, self._terms, strict=True)
-        return np.array([np.einsum("ia,ai->i", c.design, term.predicted[:, c.groups]) for c, term in pairs])
+        return terms.random_parts(self.model.columns, self._terms)
 
     def _residuals(self) -> Residuals:
         """Given the predicted random effects."""
@@ -225,16 +221,8 @@ class Fitted:
         return MissingSlopes(self.model.design, self.model.columns, self._marginal, self._random_parts)
 
     def _variances(self) -> VarianceFit:
-        sds = np.concatenate([lengths(root) for root in self.roots]) / self.sd
-        return VarianceFit(
-            parameter="var",
-            space=variance_space(self.model.space),
-            layout=Layout(np.eye(len(sds)), np.ones(len(sds)), np.zeros((len(sds), 0))),
-            value=Value(sds[:, None] ** 2),
-            n=self.model.design.n,
-            has_data=True,
-            without=self._without,
-        )
+        roots = [root / self.sd for root in self.roots]
+        return terms.variance_fit(self.model.space, roots, self.model.design.n, self._without)
 
     def _without(self, places: tuple[int, ...]) -> Comparison:
         deviances, parameters = self.batch.without(places)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from hypdsl.core.errors import DataError
 from hypdsl.core.numerics import Array, guarded, lengths
 from hypdsl.core.parameters import Parameter
 from hypdsl.data.frame import ModelFrame
+from hypdsl.design.random_columns import RandomColumns
 from hypdsl.models.mixed import layout
 from hypdsl.models.populations.linear import fitted_values, refuse_ranks
 
@@ -23,27 +25,38 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class MixedPopulation(Population):
-    """A data set has a response for each row of the study.
+class GroupedPopulation(Population):
+    """Any population with random terms. A data set has a response for each row of the study.
 
     Attributes
     ----------
     pilot
-        Its frame, with the true means as the responses.
-    roots, sd
-        A root of the covariance of each term's effects, and the SD of the residuals.
+        Its frame, with the true fixed parts as the responses.
+    roots
+        A root of the covariance of each term's effects.
     chosen
         The sizes of further groupings that were asked for. Otherwise a nested one grows with its parent.
     errors
-        The distribution of the effects and the residuals. "skewed" is the exponential, less its mean.
+        The distribution of the effects and any residuals. "skewed" is the exponential, less its mean.
     """
 
     pilot: ModelFrame
     roots: Sequence[Array]
-    sd: float
-    estimator: Callable[[ModelFrame], MixedModel]
     chosen: Mapping[str, int] = field(default_factory=dict)
     errors: Literal["normal", "skewed"] = "normal"
+
+    @classmethod
+    def of_pilot(cls, frame: ModelFrame, fixed: Array, **fields: Any) -> Self:
+        refuse_ranks(frame)
+        (unit, *others), groups = layout.countable(frame), layout.groupings(frame)
+        return cls(
+            sizes=tuple(np.bincount(layout.strata(frame, unit)).tolist()),
+            unit=unit,
+            other_sizes={name: int(groups[name].max()) + 1 for name in others},
+            notes=("Each simulated group has the rows of a group in the data, with new random effects.",),
+            pilot=replace(frame, responses=fixed[:, None]),
+            **fields,
+        )
 
     @cached_property
     def _study(self) -> tuple[ModelFrame, Array]:
@@ -56,11 +69,6 @@ class MixedPopulation(Population):
             rows = rows[copied]
         return frame, rows
 
-    @cached_property
-    def _model(self) -> MixedModel:
-        with guarded():
-            return self.estimator(self._study[0])
-
     def resized(self, sizes: Sequence[int], other_sizes: Mapping[str, int] | None = None) -> Self:
         study = replace(self, sizes=tuple(sizes), chosen={**self.chosen, **(other_sizes or {})})
         groups = layout.groupings(study._study[0])  # noqa: SLF001
@@ -70,18 +78,58 @@ class MixedPopulation(Population):
     def entries(self) -> int:
         return len(self._study[1])
 
-    def draw(self, rng: np.random.Generator, count: int) -> Array:
-        def standard(*shape: int) -> Array:
-            own = rng.spawn(1)[0]
-            return (
-                own.standard_normal(shape) if self.errors == "normal" else own.standard_exponential(shape) - 1
-            )
+    def for_level(self) -> Mapping[str, Population]:
+        return {"normal": self, "skewed": replace(self, errors="skewed")}
 
-        data = self._study[0].responses + self.sd * standard(self.entries, count)
-        for term, root in zip(self._model.columns, self.roots, strict=True):
-            effects = root @ standard(term.groups.max() + 1, len(root), count)
-            data += np.einsum("ia,ias->is", term.design, effects[term.groups])
-        return np.asarray(data.T)
+    def truth(self, parameter: Parameter) -> tuple[Array, Array] | None:
+        if parameter != "var":
+            return None
+        variances = np.concatenate([lengths(root) for root in self.roots]) ** 2
+        return variances, variances
+
+    def with_effect(self, null: Null, effect: float) -> Self:
+        if null.hypothesis.parameter == "var":
+            factors = np.where(null.hypothesis.H.any(0), effect**0.5, 1.0)[:, None]
+            by_term = np.split(factors, np.cumsum([len(root) for root in self.roots])[:-1])
+            return replace(self, roots=[root * own for root, own in zip(self.roots, by_term, strict=True)])
+        fixed = self.pilot.responses.copy()
+        fixed[self._study[1], 0] = self._fixed_part(null, effect)
+        return replace(self, pilot=replace(self.pilot, responses=fixed))
+
+    @abstractmethod
+    def _fixed_part(self, null: Null, effect: float) -> Array:
+        """Of each row of the study, in the population that `with_effect` gives."""
+
+    def _standard(self, rng: np.random.Generator, *shape: int) -> Array:
+        own = rng.spawn(1)[0]
+        return own.standard_normal(shape) if self.errors == "normal" else own.standard_exponential(shape) - 1
+
+    def _with_random_effects(
+        self, columns: Sequence[RandomColumns], rng: np.random.Generator, count: int
+    ) -> Array:
+        """X β + Z b, as rows × sets."""
+        total = np.tile(self._study[0].responses, count)
+        for term, root in zip(columns, self.roots, strict=True):
+            effects = root @ self._standard(rng, term.groups.max() + 1, len(root), count)
+            total += np.einsum("ia,ias->is", term.design, effects[term.groups])
+        return total
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MixedPopulation(GroupedPopulation):
+    """`sd` is that of the residuals."""
+
+    sd: float
+    estimator: Callable[[ModelFrame], MixedModel]
+
+    @cached_property
+    def _model(self) -> MixedModel:
+        with guarded():
+            return self.estimator(self._study[0])
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        residuals = self.sd * self._standard(rng, self.entries, count)
+        return np.asarray((residuals + self._with_random_effects(self._model.columns, rng, count)).T)
 
     def typical(self) -> Array:
         """Its variances are those of one sample, but its means and slopes are the true ones."""
@@ -102,41 +150,6 @@ class MixedPopulation(Population):
     def fit_each(self, stack: Array) -> Iterator[Basis | None]:
         return self._model.bases(stack)
 
-    def for_level(self) -> Mapping[str, Population]:
-        return {"normal": self, "skewed": replace(self, errors="skewed")}
-
-    def truth(self, parameter: Parameter) -> tuple[Array, Array] | None:
-        if parameter != "var":
-            return None
-        variances = np.concatenate([lengths(root) for root in self.roots]) ** 2
-        return variances, variances
-
-    def with_effect(self, null: Null, effect: float) -> Self:
-        if null.hypothesis.parameter == "var":
-            factors = np.where(null.hypothesis.H.any(0), effect**0.5, 1.0)[:, None]
-            by_term = np.split(factors, np.cumsum([len(root) for root in self.roots])[:-1])
-            return replace(self, roots=[root * own for root, own in zip(self.roots, by_term, strict=True)])
-        means = self.pilot.responses.copy()
-        means[self._study[1]] -= (1 - effect) * fitted_values(self._model.ordinary, null.excess())
-        return replace(self, pilot=replace(self.pilot, responses=means))
-
-
-def of_pilot(
-    frame: ModelFrame,
-    means: Array,
-    roots: Sequence[Array],
-    sd: float,
-    estimator: Callable[[ModelFrame], MixedModel],
-) -> MixedPopulation:
-    refuse_ranks(frame)
-    (unit, *others), groups = layout.countable(frame), layout.groupings(frame)
-    return MixedPopulation(
-        sizes=tuple(np.bincount(layout.strata(frame, unit)).tolist()),
-        unit=unit,
-        other_sizes={name: int(groups[name].max()) + 1 for name in others},
-        notes=("Each simulated group has the rows of a group in the data, with new random effects.",),
-        pilot=replace(frame, responses=means[:, None]),
-        roots=roots,
-        sd=sd,
-        estimator=estimator,
-    )
+    def _fixed_part(self, null: Null, effect: float) -> Array:
+        excess = fitted_values(self._model.ordinary, null.excess())
+        return np.asarray(self._study[0].responses - (1 - effect) * excess)[:, 0]

@@ -48,26 +48,36 @@ class Columns:
         return Columns(self.between[sets], self.within[sets], self.squares[sets])
 
 
-class Products:
-    """The cross-products of Z. With `weights`, each row of Z and of any column is multiplied by their root.
+class CrossProducts:
+    """Those of Z. The sets share them, unless each has weights of its own.
 
     Attributes
     ----------
-    triangles : columns × columns × groups
+    triangles : sets × columns × columns × groups
         R_g.
     coupling
         B_g = Q_gᵀ Z₂.
-    within : parts × side × side
+    within : sets × parts × side × side
         The cross-products of the residuals of Z₂ within the groups.
     """
+
+    effects: Effects
+    triangles: Array
+    coupling: Coupling
+    within: Array
+
+
+class Products(CrossProducts):
+    """With `weights`, each row of Z and of any column is multiplied by their root."""
 
     def __init__(self, effects: Effects, weights: Array | None = None) -> None:
         self.effects, first, parts = effects, effects.first, effects.parts
         self._roots = np.ones(len(first.groups)) if weights is None else np.sqrt(weights)
-        orthonormal, self.triangles = orthonormal_within(first.groups, first.design * self._roots)
+        orthonormal, triangles = orthonormal_within(first.groups, first.design * self._roots)
+        self.triangles = triangles[None]
         self._first = _matrix([first], orthonormal)
-        self.within = np.zeros((parts, effects.side, effects.side))
-        self.coupling: Coupling = DenseCoupling(np.zeros((first.entries.stop, 0)), len(first.design))
+        self.within = np.zeros((1, parts, effects.side, effects.side))
+        self.coupling = DenseCoupling(np.zeros((first.entries.stop, 0)), len(first.design))
         if not effects.others:
             return
         self._others = _matrix(effects.others, np.vstack([g.design for g in effects.others]) * self._roots)
@@ -77,9 +87,9 @@ class Products:
         else:
             self.coupling = DenseCoupling(crossed.toarray(), len(first.design))
         squares = sparse.coo_array(self._others.T @ self._others)
-        self.within[squares.row % parts, squares.row // parts, squares.col // parts] = squares.data
+        self.within[0, squares.row % parts, squares.row // parts, squares.col // parts] = squares.data
         identities = np.eye(len(first.design))[None, :, :, None] * np.ones(first.places)
-        self.within -= self.coupling.pooled(identities)[0]
+        self.within -= self.coupling.pooled(identities)
 
     def columns(self, shared: Array, responses: Array) -> Columns:
         """For each of the `responses` (sets × rows): the `shared` ones (rows × columns), then itself."""
