@@ -14,7 +14,7 @@ from typing import NamedTuple
 import joblib
 import numpy as np
 
-from benchmarks import clustered_levels, dropouts, familywise, ranks
+from benchmarks import clustered_levels, dropouts, familywise, ranks, survival
 from benchmarks.measuring import show
 from benchmarks.populations import FAMILIES, Setting
 from benchmarks.rejections import CLASSICAL, DEFAULT, LEVEL, Shares, finos_shares, study
@@ -145,6 +145,7 @@ PARTS = {family: partial(report, family) for family in PLANS} | {
     "finos": _finos,
     "familywise": lambda: show("familywise", familywise.HEADER, familywise.measure()),
     "ranks": lambda: show("ranks", ranks.HEADER, ranks.measure()),
+    "survival": lambda: show("survival", survival.LEVELS, survival.levels()),
     "dropouts": dropouts.report,
     "clusters": clustered_levels.report,
 }

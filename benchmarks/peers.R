@@ -53,6 +53,15 @@ workload <- switch(arguments[2],
     found <- Wald_test(fit, constrain_zero(2:3), vcovCR(fit, data$cluster, "CR2"), test = "HTZ")
     c(found$Fstat, found$df_denom, found$p_val)
   },
+  survival = function() {
+    wald <- function(g) {
+      table <- summary(survfit(Surv(time, status) ~ g, data[c("time", "status")]), rmean = 1.5)$table
+      diff(table[, "rmean"])^2 / sum(table[, "se(rmean)"]^2)
+    }
+    set.seed(1)
+    observed <- wald(data$g)
+    c(observed, mean(replicate(10000, wald(sample(data$g))) >= observed))
+  },
   lsd = function() {
     found <- lsd.test(Y, ~g, ~x, data = data[c("g", "x")])
     c(found@F, found@globalP)

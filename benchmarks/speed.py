@@ -1,12 +1,12 @@
 """Measure speed and memory, and print the tables of docs/speed.md.
 
-Usage: python -m benchmarks.speed [peers] [costs] [growth] [paper] [files] [reml] [power] [clusters]
+Usage: python -m benchmarks.speed [PART ...]
 """
 
 import os
 import sys
 
-from benchmarks import clustered, files, paper, peers, planning, reml, scale
+from benchmarks import clustered, files, paper, peers, planning, reml, scale, survival
 from benchmarks.measuring import show
 
 PARTS = {
@@ -18,11 +18,12 @@ PARTS = {
     "reml": ("Repeated measures with dropouts", reml.HEADER, reml.measure),
     "power": ("Simulated power", planning.HEADER, planning.measure),
     "clusters": ("Clusters and weights", clustered.HEADER, clustered.measure),
+    "survival": ("Restricted mean survival times", peers.HEADER, survival.speed),
 }
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(PARTS):
-        sys.exit(__doc__)
+        sys.exit(f"{__doc__}\nThe parts are {', '.join(PARTS)}.")
     os.environ["TQDM_DISABLE"] = "1"
     for name in sys.argv[1:] or PARTS:
         title, header, measure = PARTS[name]

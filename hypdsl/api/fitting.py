@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from hypdsl.api.model import Model
 from hypdsl.core.errors import OptionError
 from hypdsl.core.numerics import guarded
-from hypdsl.core.wording import KINDS_OF_WEIGHTS
+from hypdsl.core.wording import KINDS_OF_WEIGHTS, listing
+from hypdsl.data.formula.parsing import parse
 from hypdsl.data.tables.inputs import as_table
-from hypdsl.data.tables.preparing import prepare, prepare_observations
+from hypdsl.data.tables.preparing import prepare, prepare_censored, prepare_observations
 from hypdsl.data.tables.weighting import Weighting
 from hypdsl.models.cluster_summaries import cluster_model
 from hypdsl.models.external.model import external_model
@@ -23,6 +24,7 @@ from hypdsl.models.ranks import rank_model
 from hypdsl.models.reml.model import reml_model
 from hypdsl.models.repeated_summaries import repeated_model
 from hypdsl.models.summaries import summary_model
+from hypdsl.models.survival.model import survival_model
 
 
 def fit(
@@ -34,6 +36,7 @@ def fit(
     aggregate: str | None = None,
     covariance: str | None = None,
     ranks: bool = False,
+    horizon: float | None = None,
     values: Mapping[str, Any] | None = None,
     precision_weights: str | None = None,
     frequency_weights: str | None = None,
@@ -65,6 +68,8 @@ def fit(
         subject, and a formula that names the within factor is taken as written.
     ranks : bool
         Estimate the relative effects ``p`` in place of means. The response may then be ordered categories.
+    horizon : float, optional
+        For ``Surv(time, status) ~ ...``, where it is needed. ``mu`` is the mean survival time up to it.
     values : mapping, optional
         Your own functions and values, for the names in the formula that are not columns.
     precision_weights, frequency_weights, sampling_weights : str, optional
@@ -87,8 +92,25 @@ def fit(
     if weights is not None:
         raise OptionError("weights does not say what the weights mean.", KINDS_OF_WEIGHTS)
     weighting = Weighting.of(precision_weights, frequency_weights, sampling_weights, cluster)
-    weighting.check_beside(aggregate=aggregate, covariance=covariance, ranks=ranks)
     data = as_table(data, values)
+    if parse(formula, data.values).censored:
+        options = {"subject": subject, "within": within, "aggregate": aggregate, "covariance": covariance}
+        _check_censored(
+            {
+                **options,
+                "ranks": ranks or None,
+                "cluster": cluster,
+                "precision_weights": precision_weights,
+                "sampling_weights": sampling_weights,
+            }
+        )
+        return Model(survival_model(prepare_censored(formula, data, weighting), horizon))
+    if horizon is not None:
+        raise OptionError(
+            "A horizon is for censored times.",
+            "Write the response as Surv(time, status), or leave the horizon out.",
+        )
+    weighting.check_beside(aggregate=aggregate, covariance=covariance, ranks=ranks)
     if covariance is not None:
         if ranks:
             raise OptionError("covariance is for means, and ranks for relative effects.", "Leave one out.")
@@ -99,6 +121,15 @@ def fit(
         )
     frame = prepare(formula, data, subject, within, aggregate, weighting=weighting)
     return Model(mixed_model(frame) if frame.random else linear_model(frame))
+
+
+def _check_censored(options: Mapping[str, object]) -> None:
+    if given := [name for name, value in options.items() if value is not None]:
+        raise OptionError(
+            f"A model of censored times does not go with {listing(given)}.",
+            "Leave that out: it takes independent subjects with one time each, and only frequency weights. "
+            "For clusters or repeated events, fit a Cox model with statsmodels, and use from_estimate.",
+        )
 
 
 def from_summary(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from hypdsl.basis.curves import Curves
 from hypdsl.basis.fit import Fit
 from hypdsl.basis.random_effects import RandomEffects
 from hypdsl.basis.supplement import Supplement
@@ -49,11 +50,13 @@ class Basis:
         What `fit.n` counts.
     setting
         How the model was fitted, if its name does not say so: "AR(1) covariance by REML".
+    caveat
+        What the sentence of each result must add: "mu is the restricted mean survival time up to 365".
     coefficients
         For an outside model with means: the basis of `space.coefficients`.
     parameters
         Gives the fit of each further parameter, such as `V`, when a hypothesis speaks of it.
-    residuals, supplement
+    curves, residuals, supplement
         Give these, if the model has them.
     repeated
         With frequency weights: gives the model of the repeated rows, for methods that move single subjects.
@@ -73,9 +76,11 @@ class Basis:
     response: str = ""
     unit: str = "subject"
     setting: str = ""
+    caveat: str = ""
     coefficients: Basis | None = None
     parameters: Mapping[Parameter, Callable[[], Fit]] = field(default_factory=dict)
     residuals: Callable[[], Residuals] | None = None
+    curves: Callable[[], Curves] | None = None
     supplement: Callable[[], Supplement] | None = None
     repeated: Callable[[], Basis] | None = None
     random_effects: Callable[[], RandomEffects] | None = None

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hypdsl.basis.covariance import Covariance
+from hypdsl.basis.regrouping import Regrouping
 from hypdsl.core.link import IDENTITY, Link
 from hypdsl.core.numerics import Array, lengths, nonzero_or_one
 from hypdsl.core.parameters import Parameter
@@ -112,6 +113,10 @@ class Fit:
         The scale of θ: a link, or a transform of the response.
     scales : columns of θ
         The rough size of each column's errors.
+    bounds
+        The range of each entry of θ, if intervals are to be cut there.
+    regrouping
+        If subjects can be permuted among the cells.
     exponent
         θ̂ and its errors are in units of 2 to this power, which keeps fourth moments from overflowing.
     n
@@ -130,7 +135,10 @@ class Fit:
     value: Value
     covariances: Mapping[str, Covariance] = field(default_factory=dict)
     link: Link = IDENTITY
+    noun: str = ""
     scales: Array = field(default_factory=partial(np.ones, 1))
+    bounds: tuple[float, float] | None = None
+    regrouping: Regrouping | None = None
     exponent: int = 0
     n: int | None = None
     counts: Array | None = None

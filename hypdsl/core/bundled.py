@@ -14,4 +14,5 @@ DATA_SETS = (
     "orthodont_wide",
     "sleepstudy",
     "toothgrowth",
+    "veteran",
 )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,11 @@ from hypdsl.data.formula.scale import scale_of
 from hypdsl.data.weights import Clusters, Weights, frequencies_of
 
 Term = tuple[str, ...]  # names of factors and covariates, as written; () is the intercept
+
+
+def all_terms(factors: list[str]) -> tuple[Term, ...]:
+    limits.FORMULA_TERMS.check(2 ** len(factors), "The model with every interaction")
+    return tuple(term for size in range(len(factors) + 1) for term in combinations(factors, size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +89,8 @@ class ModelFrame:
         For the LSD test, the rows of `responses` in use (None for all), and the table's label for each.
     recipes
         Of the covariates that `at` can move.
+    censored
+        Whether the responses are the times and the status of `Surv`.
     location
         "p" if only the order of the responses counts.
     random
@@ -107,6 +115,7 @@ class ModelFrame:
     location: Parameter = "mu"
     written: Mapping[str, str] = field(default_factory=dict)
     random: tuple[RandomTerm, ...] = ()
+    censored: bool = False
 
     @property
     def frequencies(self) -> Array | None:

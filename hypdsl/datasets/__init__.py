@@ -55,6 +55,9 @@ def load(name: str) -> pd.DataFrame:
         toothgrowth
             Tooth growth of 60 guinea pigs, by supplement and dose. Crampton (1947), Bliss (1952);
             from R's datasets.
+        veteran
+            Survival in days of 137 men with lung cancer, by treatment and cell type. Kalbfleisch and Prentice
+            (1980); from the R package survival.
 
     Returns
     -------

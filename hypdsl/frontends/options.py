@@ -156,6 +156,7 @@ FIT = _table(
     Option("frequency-weights", "C", "the column that says how many rows each row stands for", unquoted),
     Option("sampling-weights", "C", "the column of a survey's weights: robust errors", unquoted),
     Option("cluster", "C", "the column that names independent clusters: robust errors", unquoted),
+    Option("horizon", "X", "for Surv(time, status): the time up to which survival is averaged", _number),
 )
 _TEST = (
     _RESAMPLING

@@ -24,11 +24,13 @@ from hypdsl.inference.registry import METHODS, STATISTICS, Procedure, applicable
 from hypdsl.inference.resampling.covariance_null import covariance_null
 from hypdsl.inference.settings import REPLICATES, Settings
 from hypdsl.inference.statistics.covariances import UNATTAINABLE
+from hypdsl.inference.statistics.regrouped import compares_cells
 from hypdsl.records.result import ResultRecord
 
 _SMALL_P = 200  # a default must be able to give p = 1/200, after the adjustment
 _LARGE, _LARGE_FOR_ONE_ROW = 500, 2000  # groups in which `parametric` keeps its level for V and R
 _MOST_WORK = 300_000  # in a replicate of `resample`: about 30 times that of 100 subjects and 10 variables
+_MANY_EVENTS = 500  # in each group: permuting then takes long, and changes little
 _PRODUCTS_AT_ONCE = 50  # so many multiplications in a matrix product cost as much as one entry's own steps
 
 
@@ -70,6 +72,16 @@ def _one_error_term(problem: TestProblem[Any], settings: Settings) -> bool:
 
 def _own_covariance(problem: TestProblem[Any], settings: Settings) -> bool:
     return bool(problem.fit.covariances)
+
+
+def _few_events(problem: TestProblem[Any], settings: Settings) -> bool:
+    regrouping = problem.fit.regrouping
+    return bool(regrouping and (regrouping.events[problem.rows.between.any(0)] < _MANY_EVENTS).any())
+
+
+def _permutes(problem: TestProblem[Any], settings: Settings) -> bool:
+    """Welch's F is the default for what cannot be permuted, unless another method was named."""
+    return problem.fit.regrouping is not None and (settings.method is not None or compares_cells(problem))
 
 
 def _different_units(problem: TestProblem[Any], settings: Settings) -> str | bool:
@@ -150,12 +162,14 @@ def _skewed_mats(problem: TestProblem[Any], settings: Settings) -> str:
 STATISTIC_RULES = (
     Rule("max-t", _several_one_sided_rows),
     Rule("F", _method_of_f),
+    Rule("wts", _permutes),
     Rule("F", _one_error_term),
     Rule("wts", _own_covariance),
     Rule("ats", _always),
     Rule("lr", _always),
 )
 MATRIX_RULES = (Rule("standardized", _different_units, "ats"),)
+REGROUPING_RULES = (Rule("permutation", _few_events), Rule("welch", _few_events))
 # Where none of these applies, the default is the statistic's first method in the registry.
 METHOD_RULES = (
     Rule("box", _relative_effects, "ats"),
@@ -216,9 +230,8 @@ def _default_method(
     statistic: str, methods: Collection[str], problem: TestProblem[Fit], settings: Settings
 ) -> str:
     usual = next(name for name in (*problem.fit.covariances, *methods) if name in methods)
-    if usual != "wild":  # the rules are its exceptions
-        return usual
-    return _first(METHOD_RULES, methods, statistic, problem, settings) or usual
+    rules = METHOD_RULES if usual == "wild" else REGROUPING_RULES  # they are its exceptions
+    return _first(rules, methods, statistic, problem, settings) or usual
 
 
 def choices(problem: TestProblem[Fit]) -> dict[str, tuple[str, ...]]:

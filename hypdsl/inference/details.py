@@ -11,7 +11,7 @@ from hypdsl.algebra.operators import Identity
 from hypdsl.basis.fit import Fit
 from hypdsl.basis.influence import SubjectFit, has_influence
 from hypdsl.core.parameters import PARAMETERS, is_matrix
-from hypdsl.core.space import Space, cell_name, levels_at
+from hypdsl.core.space import cell_name, levels_at
 from hypdsl.inference import effect_sizes, intervals
 from hypdsl.inference.contrasts.contrast import KroneckerContrast
 from hypdsl.inference.outcome import Outcome
@@ -36,6 +36,7 @@ def details_of(problem: TestProblem[Any], outcome: Outcome, errors: str, confide
         parts["means"] = partial(_means, fit, model.response, errors, confidence)
     if fit is model.fit:
         parts["residuals"] = model.residuals
+        parts["curves"] = model.curves
     parts["random_effects"] = model.random_effects
     if term := outcome.fields.get("repeated"):
         parts["effect_sizes"] = partial(
@@ -54,9 +55,11 @@ def _means(fit: Fit, name: str, errors: str, confidence: float) -> CellMeans:
     )
     if bounds := PARAMETERS[fit.parameter].bounds:
         lower, upper = (moved(value, limit - value, *np.array(bounds)) for limit in (lower, upper))
+    elif fit.bounds:
+        lower, upper = np.clip([lower, upper], *fit.bounds)
     data, cell, weights = fit.points or (None, None, None)
     standing = space.covariates.standing if space.covariates else {}
-    noun = mean_noun(space)
+    noun = mean_noun(fit)
     if inverse := fit.link.inverse:
         value, (lower, upper) = inverse(value), transformed_limits(inverse, lower, upper)
         data = None if data is None else inverse(data)
@@ -66,10 +69,11 @@ def _means(fit: Fit, name: str, errors: str, confidence: float) -> CellMeans:
     )
 
 
-def mean_noun(space: Space) -> str:
-    if space.location == "p":
+def mean_noun(fit: Fit) -> str:
+    if fit.space.location == "p":
         return "relative effect"
-    return "adjusted mean" if space.slopes else "mean"
+    noun = fit.noun or "mean"
+    return f"adjusted {noun}" if fit.space.slopes else noun
 
 
 def _covariances(fit: SubjectFit) -> Covariances:

@@ -67,9 +67,9 @@ class _Quotient:
         return ends[:1], ends[1:]
 
 
-def with_ratio(problem: TestProblem[Fit], outcome: Outcome, errors: str, confidence: float) -> Outcome:
-    """The outcome of the test of N = ρ₀ D, with the ratio in place of the estimate of N − ρ₀ D."""
-    fit, hypothesis, ratio = problem.fit, problem.hypothesis, problem.hypothesis.ratio
+def _quotient(problem: TestProblem[Fit], errors: str) -> tuple[_Quotient, Array]:
+    """With the degrees of freedom at the estimate."""
+    fit, ratio = problem.fit, problem.hypothesis.ratio
     assert ratio is not None
     rows = stacked([contrast_on(block, fit) for block in (ratio.numerator, ratio.denominator)])
     if estimability.unknown(rows.between, fit).any():
@@ -79,8 +79,29 @@ def with_ratio(problem: TestProblem[Fit], outcome: Outcome, errors: str, confide
     df = fit.covariance(errors).df(Rows(rows.entries[:1] - centre * rows.entries[1:], rows.used))
     change = np.array([[1, -centre], [0, 1]]) / nonzero_or_one(np.hypot(values[1], lengths(root[1])))
     values, root = change @ values, change @ root
-    quotient = _Quotient(centre, values, root @ root.T)
-    estimate, se = (centre, lengths(root[0]) / abs(values[1])) if values[1] else (np.nan, np.nan)
+    return _Quotient(centre, values, root @ root.T), df
+
+
+def reach(problem: TestProblem[Fit], below: float, above: float) -> tuple[float, float]:
+    """How far the interval goes below and above the ratio, from two critical values of the tested row's t."""
+    quotient, ratio = _quotient(problem, "")[0], problem.hypothesis.ratio
+    assert ratio is not None
+    if departure(problem.rows, problem.rows.y).flat[0] * (quotient.centre - ratio.null) < 0:
+        below, above = above, below
+    return quotient.centre - quotient.limits(below)[0].item(), quotient.limits(above)[
+        1
+    ].item() - quotient.centre
+
+
+def with_ratio(problem: TestProblem[Fit], outcome: Outcome, errors: str, confidence: float) -> Outcome:
+    """The outcome of the test of N = ρ₀ D, with the ratio in place of the estimate of N − ρ₀ D."""
+    hypothesis, ratio = problem.hypothesis, problem.hypothesis.ratio
+    assert ratio is not None
+    quotient, df = _quotient(problem, errors)
+    centre, denominator = quotient.centre, abs(quotient.values[1])
+    estimate, se = (
+        (centre, quotient.covariance[0, 0] ** 0.5 / denominator) if denominator else (np.nan, np.nan)
+    )
     critical = float(critical_t(df, confidence)[0])
     limits = partial(_reached, centre, df, outcome.reach) if outcome.reach else quotient.limits
     estimates = Estimates(

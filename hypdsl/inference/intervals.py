@@ -48,7 +48,8 @@ def estimates(
     value, se, df, _, _ = (np.concatenate(column) for column in zip(*by_block, strict=True))
     df = np.where(np.isnan(se), np.nan, df)
     bounds = row_ranges(fit, hypothesis.blocks)
-    limits = partial(reached, value, df, *bounds, reach) if reach else partial(_limits, value, se, *bounds)
+    symmetric = partial(_cut if fit.bounds else _limits, value, se, *bounds)
+    limits = partial(reached, value, df, *bounds, reach) if reach else symmetric
     lower, upper = limits(critical_t(df, confidence))
     rows = Estimates(hypothesis.row_name, value, se, df, lower, upper, np.array(hypothesis.y), limits)
     return with_ratios(rows, fit, hypothesis.blocks)
@@ -62,11 +63,17 @@ def _limits(
         return moved(value, -half, least, most), moved(value, half, least, most)
 
 
+def _cut(value: Array, se: Array, least: Array, most: Array, critical: Array | float) -> tuple[Array, Array]:
+    """An error of 0 comes from too few events, and gives no interval."""
+    half = critical * np.where(se > 0, se, np.nan)
+    return np.maximum(value - half, least), np.minimum(value + half, most)
+
+
 def reached(
     value: Array, df: Array, least: Array, most: Array, reach: Reach, critical: Array | float
 ) -> tuple[Array, Array]:
     """At the confidence that this critical value of t stands for."""
-    below, above = reach(1 - 2 * special.stdtr(np.clip(df, 1e-3, 1e9), -critical).item())
+    below, above = reach(1 - 2 * special.stdtr(np.clip(df, 1e-3, 1e9), -critical).max())
     return np.maximum(value - below, least), np.minimum(value + above, most)
 
 

@@ -55,6 +55,8 @@ def run_means(model: Basis, request: MeansRequest, settings: Settings) -> MeansR
         errors = procedure.statistic.errors
         every = LabelledHypothesis(fit.space, fit.parameter, [mean.hypothesis.blocks[0] for mean in means])
         estimates = intervals.estimates(fit, every, errors, settings.confidence)
+        if len(known) > 1:  # a difference may have another default test than a mean
+            procedure = select(problem_of(model, _difference(known, (0, 1)), None), settings)
         lettered: dict[Mean, str] = {}
         for _, stratum in groupby(known, lambda mean: mean.stratum):
             compared = list(stratum)
@@ -66,7 +68,7 @@ def run_means(model: Basis, request: MeansRequest, settings: Settings) -> MeansR
         request=request,
         model=model.name,
         response=model.response,
-        noun=mean_noun(fit.space),
+        noun=mean_noun(fit),
         n=fit.n,
         estimates=estimates,
         link=fit.link,
@@ -106,7 +108,7 @@ def _tukey(model: Basis, means: Sequence[Mean], settings: Settings) -> Array:
     pairs = list(combinations(range(len(means)), 2))
     settings = replace(settings, family_size=len(pairs))
     procedure = select(problem_of(model, _difference(means, pairs[0]), None), settings)
-    if procedure.method != "wild":
+    if procedure.method != "wild" and not model.fit.regrouping:
         rows = stacked([contrast_on(mean.hypothesis.blocks[0], model.fit) for mean in means])
         return tukey_pvalues(rows, procedure.statistic.errors)
     tests = [run_test(model, _difference(means, pair), settings) for pair in pairs]

@@ -17,7 +17,7 @@ from hypdsl.records.details import NullDistribution
 from hypdsl.records.result import ResultRecord
 
 Tail = Callable[[float], float]
-Reach = Callable[[float], tuple[float, float]]
+Reach = Callable[[float], tuple[Array | float, Array | float]]
 _BINS = 60
 _UNSEEN = 0.002  # of the null distribution, beyond the end of its plot
 

@@ -22,7 +22,7 @@ from hypdsl.core.parameters import PARAMETERS
 
 def row_ranges(fit: Fit, blocks: Sequence[Block]) -> tuple[Array, Array]:
     """The least and the most that each row can be, for entries of θ within their bounds."""
-    bounds = PARAMETERS[fit.parameter].bounds
+    bounds = fit.bounds or PARAMETERS[fit.parameter].bounds
     least, most = [], []
     for block in blocks:
         if bounds is not None:

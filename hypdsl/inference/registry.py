@@ -30,6 +30,7 @@ from hypdsl.inference.statistics import (
     highdim,
     manova,
     max_t,
+    regrouped,
     repeated_f,
     variance_test,
     wald,
@@ -126,6 +127,7 @@ _WALD_METHODS = {
         "kenward-roger": _REML,
         "cr2": "a model with the cluster option or sampling weights",
         "satterthwaite": _REML,
+        "welch": "a survival model",
     }.items()
 }
 _OWN_COVARIANCE = Need(_REML, lambda problem: bool(problem.fit.covariances))
@@ -154,6 +156,9 @@ _ONE_ROW_IF_ONE_SIDED = Need(
 )
 _ONE_VARIABLE = Need("a single response, or repeated measures of one", repeated_f.reads_one_response)
 _REPEATED = Need("repeated measures", lambda problem: problem.fit.space.responses > 1)
+
+_REGROUPING = Need("a survival model", lambda problem: problem.fit.regrouping is not None)
+_COMPARISON = Need("a hypothesis that compares groups", regrouped.compares_cells)
 
 _F = Statistic("F", f_test.prepare, (_SUBJECTS, _MEANS, _ONE_RESPONSE), errors="pooled")
 _REPEATED_F = Statistic(
@@ -185,6 +190,13 @@ def _wald_f(method: str) -> Procedure:
 def _largest_t(method: str, errors: str, *needs: Need) -> Procedure:
     return Procedure(
         Statistic("max-t", max_t.prepare, needs, errors=errors), method, partial(max_t.by_t, errors)
+    )
+
+
+def _regrouped(statistic: Statistic, run: Callable[[TestProblem[Any], Sampling], Outcome]) -> Procedure:
+    """Rows that are not tested one by one get Welch's intervals."""
+    return Procedure(
+        replace(statistic, needs=(_REGROUPING,), errors="welch"), "permutation", run, (_COMPARISON,)
     )
 
 
@@ -238,6 +250,9 @@ PROCEDURES = (
     *(_largest_t(method, method, _OWN_COVARIANCE, need) for method, need in _WALD_METHODS.items()),
     _largest_t("asymptotic", "asymptotic", _OWN_COVARIANCE, _NORMAL),
     Procedure(Statistic("lr", variance_test.prepare, (_VARIANCES,)), "mixture", variance_test.by_mixture),
+    _regrouped(_WALD_CHI2, regrouped.wts_by_permutation),
+    _regrouped(_ATS, regrouped.ats_by_permutation),
+    _regrouped(Statistic("max-t", max_t.prepare), regrouped.max_t_by_permutation),
 )
 
 STATISTICS = tuple(dict.fromkeys(procedure.statistic.name for procedure in PROCEDURES))

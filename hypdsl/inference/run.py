@@ -70,6 +70,8 @@ def _result(problem: TestProblem[Fit], procedure: Procedure, settings: Settings)
         outcome = fieller.with_ratio(problem, outcome, statistic.errors, confidence)
     if hypothesis.parameter == "p":
         outcome = outcome.plus(*floor_notes(problem.fit, hypothesis, outcome.pvalue))
+    if model.caveat:
+        outcome = outcome.plus(caveat=model.caveat)
     metric = statistic.metric or problem.metric
     return outcome.as_result(
         [*model.notes, *hypothesis.notes, *problem.notes, *cautions(problem, procedure, outcome, settings)],

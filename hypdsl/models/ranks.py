@@ -20,7 +20,6 @@ from __future__ import annotations
 import json
 from dataclasses import replace
 from functools import partial
-from itertools import combinations
 from math import exp, lgamma, prod
 
 import numpy as np
@@ -34,7 +33,7 @@ from hypdsl.core.errors import DataError, OptionError, with_notes
 from hypdsl.core.numerics import Array, magnitude
 from hypdsl.core.space import Space, cell_name
 from hypdsl.core.wording import MEASURE_LEVEL, count, listing
-from hypdsl.data.frame import ModelFrame, Term
+from hypdsl.data.frame import ModelFrame, all_terms
 from hypdsl.design.groups import Groups
 from hypdsl.design.matrix import Design
 from hypdsl.models.frequencies import repeated_model
@@ -47,7 +46,7 @@ _LEAST_CHANCE = 1e-100  # the t quantile is accurate this far out
 
 def rank_model(frame: ModelFrame) -> Basis:
     between = tuple(factor.axis for factor in frame.factors.values())
-    space = Space(between, frame.within, frame.response, terms=_all_terms(list(frame.factors)), location="p")
+    space = Space(between, frame.within, frame.response, terms=all_terms(list(frame.factors)), location="p")
     with with_notes(frame.notes):
         if frame.adjusted:
             blocks = f"{_for_blocks(frame, frame.adjusted[0])} " * (len(frame.adjusted) == 1)
@@ -87,7 +86,7 @@ def rank_model(frame: ModelFrame) -> Basis:
             "that order is. A safe variance stands in: with it, two such groups get the p-value of the exact "
             "permutation test."
         )
-    terms = _all_terms([axis.name for axis in (*between, *frame.within) if len(axis) > 1])
+    terms = all_terms([axis.name for axis in (*between, *frame.within) if len(axis) > 1])
     return Basis(
         f"{frame.formula}, by ranks",
         fit,
@@ -109,11 +108,6 @@ def by_ranks(model: Basis) -> Basis:
     population = partial(of_ranked_summaries, model, rank_model)
     fit = population().resized([10] * model.space.cells).exemplary.fit
     return Basis(f"{model.name}, by ranks", replace(fit, has_data=False), population=population)
-
-
-def _all_terms(factors: list[str]) -> tuple[Term, ...]:
-    limits.FORMULA_TERMS.check(2 ** len(factors), "The model with every interaction")
-    return tuple(term for size in range(len(factors) + 1) for term in combinations(factors, size))
 
 
 def _for_blocks(frame: ModelFrame, block: str) -> str:

@@ -54,7 +54,10 @@ def run_level(
     for test, (rejected, refused) in zip(tests, shares.T, strict=True):
         is_default = (*test.names, test.matrix) == (default.statistic_name, default.method, default.matrix)
         rows.append(LevelRow(*test.names, dict(zip(variants, rejected.tolist(), strict=True)), is_default))
-        notes += refusal_note(float(refused.mean()), f"{test.names[0]} ({test.names[1]})")
+        is_shared = len(tests) > 1 and (refused == shares[:, 1].T).all()
+        notes += refusal_note(
+            float(refused.mean()), "The tests" if is_shared else "{} ({})".format(*test.names)
+        )
     if not (settings.statistic or settings.method):
         for label in on_null[0].other_analyses():
             others = [each.other_analyses()[label] for each in on_null]
@@ -81,7 +84,7 @@ def run_level(
         n_simulations=simulation.count,
         n_resamples=replicates,
         seed=simulation.seed,
-        notes=(*model.notes, *hypothesis.notes, *notes),
+        notes=(*model.notes, *hypothesis.notes, *dict.fromkeys(notes)),
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hypdsl.basis.basis import Residuals
+from hypdsl.basis.curves import Curves
 from hypdsl.basis.random_effects import RandomEffects
 from hypdsl.basis.supplement import Supplement
 from hypdsl.core.numerics import Array
@@ -194,6 +195,7 @@ class ResultDetails:
     means: Callable[[], CellMeans] | None = None
     effect_sizes: Callable[[], Sequence[EffectSize]] | None = None
     residuals: Callable[[], Residuals] | None = None
+    curves: Callable[[], Curves] | None = None
     covariances: Callable[[], Covariances] | None = None
     supplement: Callable[[], Supplement] | None = None
     random_effects: Callable[[], RandomEffects] | None = None

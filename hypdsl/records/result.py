@@ -34,6 +34,8 @@ class ResultRecord:
         Whether the p-value is approximate, although the method is called exact.
     at_floor, adjusted_at_floor
         Whether `pvalue`, or `p_adjusted`, is only a bound, as the resampling could show no smaller one.
+    regrouped
+        Whether the p-value comes from permuting subjects among cells, and estimating those again.
     critical
         The t that gives simultaneous intervals, if the adjustment has them: see `Estimates.limits`.
     confidence, matrix
@@ -69,6 +71,7 @@ class ResultRecord:
     approximate: bool = False
     at_floor: bool = False
     adjusted_at_floor: bool = False
+    regrouped: bool = False
     critical: float | None = None
     repeated: RepeatedTerm | None = None
     confidence: float = 0.95

@@ -20,6 +20,7 @@ WIDE = pd.DataFrame({"id": range(36), "A": LEVELS * 12, "B": np.repeat(["u", "v"
 WIDE["x"], WIDE["k"] = RNG.normal(size=36), RNG.poisson(4, 36)
 WIDE[["y", "y2", "y3"]] = RNG.normal(5, 1, (36, 3)) + RNG.normal(size=(36, 1))
 WIDE["w"], WIDE["site"] = 1 + WIDE.id % 4, WIDE.id // 2 % 13
+WIDE["died"] = RNG.random(36) < 0.8
 VISITS = {"subject": "id", "within": "t"}
 
 PAGE = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text(encoding="utf-8")
@@ -86,6 +87,11 @@ MODELS = {
         lambda d: hypdsl.from_estimate(smf.ols("y ~ A * B + x", d).fit(cov_type="HC3", use_t=True)),
         "mu[{}, .]",
         [None],
+    ),
+    "survival": (
+        lambda d: hypdsl.fit("Surv(y, died) ~ A * B", d, horizon=d.y.quantile(0.6)),
+        "mu[{}, .]",
+        ["welch", "asymptotic"],
     ),
     "toy": (lambda d: TOY["medians"]("y ~ A * B", d), "mu[{}, .]", [None]),
 }

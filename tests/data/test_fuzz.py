@@ -12,8 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hypdsl.core.errors import HypdslError
-from hypdsl.data.tables.preparing import prepare, prepare_lsd
+from hypdsl.data.formula.parsing import parse
+from hypdsl.data.tables.preparing import prepare, prepare_censored, prepare_lsd
 from hypdsl.models.linear_model import linear_model
+from hypdsl.models.survival.model import survival_model
 
 DATA = {
     "y": np.array([3.0, 1, 4, 1, 5, 9, 2, np.nan]),
@@ -51,6 +53,7 @@ FUNCTIONS = [
     "np.quantile",
     "x.clip",
     "g.isin",
+    "Surv",
 ]
 MARKS = [
     *"~|+-*/:()[],.`'\"=<>&^%@#\\{}!; \n",
@@ -180,6 +183,29 @@ def test_any_formula(side, least):
 )
 def test_every_sound_formula_is_answered(left, terms, mark):
     assert check(f"{left} ~ {mark.join(terms)}", FRAME)
+
+
+def check_censored(arguments, right, horizon, data):
+    formula = f"Surv({', '.join(arguments)}) ~ {right}"
+    parsed = answer(partial(parse, formula))
+    frame = parsed and parsed.censored and answer(partial(prepare_censored, formula, data))
+    if frame:
+        times, events = frame.responses.T
+        assert (times >= 0).all()
+        assert set(events) <= {0, 1}
+        if model := answer(partial(survival_model, frame, horizon)):
+            assert ((model.fit.value.fine >= 0) & (model.fit.value.fine <= horizon * (1 + 1e-12))).all()
+    return bool(frame)
+
+
+def test_any_censored_response():
+    times = st.sampled_from(["y", "y2", "time = y / 2", "`a b`"])
+    status = st.sampled_from(["b", "event = b", "g == 'a'", "1 + b", "id > 1"])
+    arguments = st.tuples(times, status) | st.tuples(times | expressions, status | expressions | soup)
+    rights = st.sampled_from(["1", "g", "g * t"]) | sides
+    horizons = st.sampled_from([1.5, 3, 100, 0, None, np.nan])
+    lists = arguments | st.lists(expressions | soup, max_size=3)
+    assert share_answered(check_censored, lists, rights, horizons, st.sampled_from([FRAME, DATA])) > 0.1
 
 
 ODD = [None, pd.NA, pd.NaT, "", "1", "1,5", "NA", "inf", b"a", Decimal("NaN"), 10**400, 1j, (1,), [1], {}]

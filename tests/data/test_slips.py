@@ -21,7 +21,7 @@ from hypdsl.data.formula.parsing import parse
         ("y ~ beep + ar1(night|id)", "--subject id --within night --covariance ar1"),
         ("y ~ g + us(visit | arm / id)", "--subject id --within visit --covariance unstructured"),
         ("cbind(dead, alive) ~ g", "binomial model"),
-        ("Surv(time, status) ~ g", "survival model"),
+        ("Surv(time, status) + y ~ g", "whole left side"),
         ("y ~ g + offset(log(t))", "Poisson model"),
         ("{y} ~ g", "for y in"),
         ("$y ~ g", "for y in"),

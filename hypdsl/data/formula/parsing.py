@@ -13,7 +13,7 @@ from hypdsl.data.formula.random_terms import RandomPart
 from hypdsl.data.formula.terms import Terms, expand
 from hypdsl.data.formula.tokens import Token, Tokens, span_of, split, tokenize
 from hypdsl.data.formula.transforms import BACKTICKS
-from hypdsl.data.formula.variables import Variable, variable
+from hypdsl.data.formula.variables import Variable, is_one_call, variable
 
 _SHAPE = "Write RESPONSES ~ TERMS, as in weight ~ feed; for a single group, weight ~ 1."
 
@@ -42,6 +42,7 @@ class Formula:
     terms: Terms
     nuisance: Terms
     random: tuple[RandomPart, ...]
+    censored: bool = False  # whether the responses are the time and the status of Surv()
 
     @property
     def variables(self) -> list[Variable]:
@@ -77,12 +78,35 @@ def _parse_once(formula: str) -> Formula:
 
 def _parse(formula: str, values: Own) -> Formula:
     left, right, nuisance = _sides(formula)
-    responses = tuple(_response(part, after or left[-1], values) for part, after in split(left, {"+"}))
+    if censored := left[0].value == "Surv" and is_one_call(left):
+        responses: tuple[Variable | Pattern | Dot, ...] = _time_and_status(left, values)
+    else:
+        responses = tuple(_response(part, after or left[-1], values) for part, after in split(left, {"+"}))
     (fixed, before), (adjusted, after) = map(random_terms.separate, (right, nuisance))
     terms = expand(fixed, values) if fixed else Terms(span=span_of(right))
     others = expand(adjusted, values) if adjusted else Terms()
     random = tuple(part for tokens in before + after for part in random_terms.read(tokens, values))
-    return Formula(formula, span_of(left), responses, terms, others, random)
+    return Formula(formula, span_of(left), responses, terms, others, random, censored)
+
+
+def _time_and_status(call: Tokens, values: Own) -> tuple[Variable, ...]:
+    """Each may have its name in R: Surv(time = days, event = died)."""
+    arguments = [
+        argument[2:] if [each.span.text for each in argument[:2]] == [name, "="] else argument
+        for (argument, _), name in zip(split(call[2:-1], {","}), ("time", "event", ""), strict=False)
+    ]
+    if (
+        len(arguments) != 2
+        or not all(arguments)
+        or any(each[1:2] and each[1].mark == "=" for each in arguments)
+    ):
+        raise DataError(
+            "Surv takes a time and then a status, for times that may be censored on the right.",
+            "Write Surv(time, status), with the status 1 for an event. Late entry and censoring in an "
+            "interval are not available. To count from a subject's start, write Surv(end - start, status).",
+            span_of(call),
+        )
+    return tuple(variable(argument, values) for argument in arguments)
 
 
 def _sides(formula: str) -> tuple[Tokens, Tokens, Tokens]:

@@ -33,7 +33,8 @@ _INSTEAD = {
     "responses, such as length and width, write y1 + y2 ~ g.",
     "offset": f"Counts with an exposure need a Poisson model, {_OUTSIDE} For a linear model, subtract the "
     "offset from the response: I(y - x) ~ g.",
-    "Surv": f"Censored times need a survival model, {_OUTSIDE}",
+    "Surv": "Make Surv(time, status) the whole left side of the formula.",
+    "strata": "For censored times, cross the strata with the other factors: Surv(time, status) ~ arm * site.",
     "ln": "The natural logarithm is log().",
 }
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)

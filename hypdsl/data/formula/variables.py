@@ -47,7 +47,7 @@ def variable(tokens: Tokens, values: Own) -> Variable:
     with pointing_at(span_of(tokens)):
         read = (
             _factor(tokens, values)
-            if tokens[0].value == "C" and _is_one_call(tokens)
+            if tokens[0].value == "C" and is_one_call(tokens)
             else _values(tokens, values)
         )
     return replace(read, written=_as_in_patsy(tokens))
@@ -59,7 +59,7 @@ def _as_in_patsy(tokens: Tokens) -> str:
     return str(pretty_untokenize(zip((OP if each.mark else NAME for each in tokens), texts, strict=True)))
 
 
-def _is_one_call(tokens: Tokens) -> bool:
+def is_one_call(tokens: Tokens) -> bool:
     inside = all(token.depth > tokens[0].depth for token in tokens[2:-1])
     return len(tokens) > 2 and tokens[0].kind == "word" and tokens[1].mark == "(" and inside
 

@@ -29,6 +29,7 @@ from hypdsl.data.formula.parsing import Formula, parse
 from hypdsl.data.frame import Factor, ModelFrame, Observations
 from hypdsl.data.tables import dropouts, trials, units, wide
 from hypdsl.data.tables.arrangement import Arrangement
+from hypdsl.data.tables.censored import CensoredTimes, check_not_censored
 from hypdsl.data.tables.groupings import Groupings
 from hypdsl.data.tables.inputs import as_table
 from hypdsl.data.tables.levels import Levels, as_written, coded, firsts, in_order_of_visits
@@ -71,6 +72,8 @@ class _Pipeline:
         if subject is not None and (within or arrangement.aggregate):
             reader.carry(subject, columns.union(weighting.columns).difference(within))
 
+        if responses is not CensoredTimes:
+            check_not_censored(formula)
         self.responses = responses(formula, reader, self.taken)
         self.variables = {each: reader.variable(each) for each in variables}
         self.groupings = Groupings(formula.random, reader)
@@ -215,6 +218,19 @@ def prepare(
     frame = pipeline.frame(rows, values[:, grid.order], terms, (*axes, *grid.within), grid.response)
     pipeline.check_cells([factor.axis for factor in frame.factors.values()])
     return replace(frame, notes=frame.notes + pipeline.cautions(frame, rows))
+
+
+def prepare_censored(formula: str, data: object, weighting: Weighting | None = None) -> ModelFrame:
+    """For `Surv(time, status)`. The responses are the times, and 1 for an event or 0 for a censored time."""
+    table = as_table(data)
+    parsed = parse(formula, table.values)
+    pipeline = _Pipeline(parsed, Reader(table), Arrangement(), CensoredTimes, weighting)
+    rows, times = pipeline.complete, pipeline.responses
+    assert isinstance(times, CensoredTimes)
+    with with_notes(pipeline.notes):
+        frame = replace(pipeline.frame(rows, times.checked(rows), sides.for_fit(parsed)), censored=True)
+    pipeline.check_cells([factor.axis for factor in frame.factors.values()])
+    return replace(frame, notes=frame.notes + pipeline.cautions(frame, rows, can_average=False))
 
 
 def prepare_observations(

@@ -25,7 +25,7 @@ from hypdsl.data.tables.reader import Pending, Reader, RowPlaces, block_names
 from hypdsl.data.tables.sparse import SparseBlock
 from hypdsl.data.tables.table import Block, columns_at, ends
 
-_Transformed = Callable[[RowPlaces], Array]
+Transformed = Callable[[RowPlaces], Array]
 _FEW = 1_000  # more names than this are made only when they are asked for
 
 
@@ -47,7 +47,7 @@ class Responses:
         keeps_gaps: bool = False,
     ) -> None:
         self._reader, self._taken, self._checked, self._searched = reader, taken, checked, searched
-        self._parts: list[Array | _Transformed] = []
+        self._parts: list[Array | Transformed] = []
         self.columns: set[str] = set()  # of the table; of very many, only those near the ends
         self.layers: pd.MultiIndex | None = None  # of the columns, if they are one block that has layers
         names = []
@@ -70,7 +70,7 @@ class Responses:
 
     def _read(
         self, response: Variable | Pattern | Dot, formula: Formula
-    ) -> tuple[Array | _Transformed, Sequence[str]]:
+    ) -> tuple[Array | Transformed, Sequence[str]]:
         if isinstance(response, Dot):
             named = [each for each in formula.responses if isinstance(each, Variable)]
             return self._all_numeric(response, {name for each in named for name in each.columns})
@@ -112,11 +112,14 @@ class Responses:
         self._reader.notes += doubts.summaries_among(pattern.span.text, names, values)
         return values, names
 
-    def _named(self, variable: Variable) -> tuple[Array | _Transformed, Sequence[str]]:
-        # I(post - pre) ~ pre is a model of change, but nothing is left to chance in log(y) ~ y.
+    def _check_one_side(self, variable: Variable) -> None:
+        """I(post - pre) ~ pre is a model of change, but nothing is left to chance in log(y) ~ y."""
         columns = self._reader.columns_of(variable)
         if columns and all(name in self._taken for name in columns):
             raise _on_both_sides(columns[0])
+
+    def _named(self, variable: Variable) -> tuple[Array | Transformed, Sequence[str]]:
+        self._check_one_side(variable)
         if variable.factor and (self._reader.scale is None or variable.source):
             raise DataError(
                 "A response cannot be a factor.",
@@ -179,7 +182,7 @@ def _numbers(transform: Pending, span: Span, rows: RowPlaces) -> Array:
     return values.reshape(-1, 1)
 
 
-def _with_gaps(transform: _Transformed, present: RowPlaces, size: int) -> Array:
+def _with_gaps(transform: Transformed, present: RowPlaces, size: int) -> Array:
     values = np.full((size, 1), np.nan)
     if len(values[present]):
         values[present] = transform(present)

@@ -222,6 +222,8 @@ def _groups_of(column: pd.Series[Any], rows: RowPlaces, frame: ModelFrame, is_id
 
 def _fix(name: str, codes: Array, frame: ModelFrame, arrangement: Arrangement | None) -> str:
     """How to make the column the subject. Every factor that varies in it must become a within factor."""
+    if frame.censored:
+        return f"fit a Cox model with statsmodels, and give {name} to its fit as the groups."
     crossed = [key for key, factor in frame.factors.items() if not is_constant_in(codes, factor.codes)]
     varying = [key for key, values in frame.covariates.items() if not is_constant_in(codes, values)]
     if arrangement is None:

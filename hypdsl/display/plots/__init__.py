@@ -23,6 +23,7 @@ DESCRIPTIONS = {
     "means": "Means with their confidence intervals",
     "profile": "Profiles of the means, with confidence intervals",
     "estimates": "Estimates of the written equations, with confidence intervals",
+    "survival": "Kaplan–Meier curves, shaded up to the horizon, with the numbers at risk",
     "residuals": "The residuals against the fitted values, and against normal quantiles",
     "groups": "Each group's data with its fitted line",
     "random-effects": "The predicted random effects, with intervals",
@@ -56,6 +57,8 @@ def kinds(results: Sequence[ResultRecord]) -> list[str]:
         suited += ["random-effects", "groups"] if details.random_effects().lines else ["random-effects"]
     if details.residuals:
         suited.append("residuals")
+    if details.curves:
+        suited.insert(0, "survival")
     return suited + (["null", "matrix"] if len(results) == 1 else [])
 
 

@@ -16,6 +16,7 @@ from hypdsl.display.plots import (
     residuals,
     scores,
     statistics,
+    survival,
 )
 from hypdsl.display.plots.canvas import Canvas, style
 from hypdsl.records.means_table import MeansRecord
@@ -25,6 +26,7 @@ _DRAW: dict[str, Callable[[Sequence[ResultRecord]], Canvas]] = {
     "means": cell_means.means,
     "profile": cell_means.profile,
     "estimates": forest.forest,
+    "survival": survival.survival,
     "residuals": residuals.residuals,
     "groups": random_effects.groups,
     "random-effects": random_effects.predicted,

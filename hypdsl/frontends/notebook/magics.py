@@ -88,6 +88,7 @@ class HypdslMagics(Magics):
           --subject C --within C,C   repeated measures in long form
           --aggregate A              the mean or median of several trials in a cell
           --ranks                    relative effects p in place of means, for ordinal or skewed data
+          --horizon X                for Surv(time, status) ~ ...: mu is the mean survival time up to X
           --covariance S             unstructured, compound, ar1, or heterogeneous-compound, -ar1 or
                                      -toeplitz: REML, which keeps subjects who miss visits; its methods
                                      are kenward-roger and satterthwaite

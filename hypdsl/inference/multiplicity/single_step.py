@@ -17,6 +17,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from hypdsl.core.errors import OptionError
 from hypdsl.core.numerics import Array
@@ -26,6 +27,7 @@ from hypdsl.inference.multiplicity.t_rows import oriented, single_rows, stacked,
 from hypdsl.inference.problem import TestProblem
 from hypdsl.inference.run import Tested
 from hypdsl.inference.settings import Settings
+from hypdsl.inference.statistics.regrouped import normal_scores
 from hypdsl.records.result import ResultRecord
 
 _NORMAL_METHODS = ("asymptotic", "box-chi2")
@@ -53,6 +55,8 @@ def adjusted(name: str, family: Sequence[Tested], settings: Settings) -> list[Re
     owners = [test for test, each in zip(family, by_test, strict=True) for _ in each]
     if all(test.result.method == "wild" for test in family):
         joint = _by_replicates(rows, owners, settings)
+    elif any(test.result.regrouped for test in family):
+        joint = _by_scores(rows, owners, settings)
     else:
         joint = _by_t(name, rows, owners, 1 - settings.confidence)
     results, start = [], 0
@@ -94,7 +98,7 @@ def refusal(name: str, results: Sequence[ResultRecord]) -> OptionError | None:
                 f"{name} adjusts t statistics, and {result.statistic_name} is not one.",
                 _FROM_PVALUES + " Or leave out --statistic." * (result.statistic_name in _NOT_T),
             )
-        if result.method in _NOT_JOINT:
+        if result.method in _NOT_JOINT and not result.regrouped:
             return OptionError(
                 f"{name} needs the joint distribution of the tests, which {result.method} does not give.",
                 _FROM_PVALUES + " Or use --statistic ats --method wild." * (hypothesis.parameter == "mu"),
@@ -140,6 +144,23 @@ def _by_t(name: str, rows: Sequence[TestProblem[Any]], owners: Sequence[Tested],
         np.minimum(critical, maximum.t_quantile(alpha / 2 / len(t), df)),
         np.zeros(len(t), bool),
         tuple(notes),
+    )
+
+
+def _by_scores(rows: Sequence[TestProblem[Any]], owners: Sequence[Tested], settings: Settings) -> _Adjusted:
+    pvalues, df = [], []
+    for row, test in zip(rows, owners, strict=True):
+        own = test.result if row is test.problem else test.procedure.run(row, settings.sampling)
+        pvalues.append(own.pvalue)
+        df.append(row.fit.covariance(test.procedure.statistic.errors).df(row.rows.general().matrix).item())
+    scores, tested = normal_scores(rows, pvalues)
+    root = rows[0].fit.covariance().root(stacked([row.rows for row in rows]).matrix)
+    both_sides = maximum.of_correlated(root, np.zeros(len(rows))) if any(row.side for row in rows) else tested
+    return _Adjusted(
+        tested.tail(scores, np.inf),
+        maximum.t_quantile(special.ndtr(-both_sides.critical(1 - settings.confidence, np.inf)), np.array(df)),
+        np.array([test.result.at_floor for test in owners]),
+        ("The adjustment joins the permutation p-values, using the correlations of the estimates.",),
     )
 
 

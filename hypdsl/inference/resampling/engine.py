@@ -58,7 +58,7 @@ class Resampled:
     at_floor
         Whether no replicate was more extreme than the data, so that no effect could give a smaller p-value.
     replicates
-        The first ones, signed so that large values speak against the null.
+        The first ones, or all, signed so that large values speak against the null.
     """
 
     pvalue: float
@@ -69,7 +69,9 @@ class Resampled:
     replicates: Array
 
 
-def resample(scheme: Scheme, observed: float, side: int, sampling: Sampling) -> Resampled:
+def resample(
+    scheme: Scheme, observed: float, side: int, sampling: Sampling, *, keep_all: bool = False
+) -> Resampled:
     """The share of replicates as extreme as `observed`, which is signed like them. Side 0 ignores signs.
 
     With b of B random replicates that extreme it is (b + 1)/(B + 1), which counts the data as one more.
@@ -90,8 +92,8 @@ def resample(scheme: Scheme, observed: float, side: int, sampling: Sampling) -> 
         values = _oriented(chunk, side)
         extreme += int(np.count_nonzero(values >= min(itself) - slack))
         beyond += int(np.count_nonzero(values > max(itself) + slack))
-        if count < _KEPT:
-            kept.append(values[: _KEPT - count])
+        if keep_all or count < _KEPT:
+            kept.append(values if keep_all else values[: _KEPT - count])
         count += len(values)
     at_floor = not beyond and extreme < count
     p = float(_share(extreme, scheme, sampling))

@@ -62,7 +62,7 @@ def _largest_t(errors: str, problem: TestProblem[Any]) -> tuple[float, Array, fl
 def by_t(errors: str, problem: TestProblem[Any], sampling: Sampling) -> Outcome:
     largest, root, df = _largest_t(errors, problem)
     distribution = maximum.of_correlated(root, np.full(len(root), problem.side))
-    tail = partial(_tail, distribution, df)
+    tail = partial(tail_of, distribution, df)
     lowest = -4.0 if problem.side else 0.0
     outcome = Observed(_symbol(problem), largest).against(tail, (df,) if isfinite(df) else (), lowest)
     return outcome.with_details(effect_sizes=None)  # they belong to F
@@ -110,7 +110,7 @@ def _separate_table(problem: SubjectProblem) -> maximum.Maximum:
     return _table("separate", problem)
 
 
-def _tail(distribution: maximum.Maximum, df: float, t: float) -> float:
+def tail_of(distribution: maximum.Maximum, df: float, t: float) -> float:
     return float(distribution.tail(t, df)[0])
 
 

@@ -35,7 +35,7 @@ def weighted_rows(problem: TestProblem[Fit]) -> tuple[Rows, Array]:
     return problem.reduced(problem.metric).written_out(problem.fit.layout)
 
 
-def _wald(rows: Rows, departure: Array, covariance: Covariance) -> float:
+def wald(rows: Rows, departure: Array, covariance: Covariance) -> float:
     triangle = np.linalg.qr(covariance.root(rows).T, mode="r")
     whitened = solve_triangular(triangle, departure, trans="T", check_finite=False)
     return float(whitened @ whitened)
@@ -43,7 +43,7 @@ def _wald(rows: Rows, departure: Array, covariance: Covariance) -> float:
 
 def by_chi2(problem: TestProblem[Fit], sampling: Sampling) -> Outcome:
     rows, departure = prepare(problem).written_out(problem.fit.layout)
-    observed = problem.observed("WTS", _wald(rows, departure, problem.fit.covariance()), departure[0])
+    observed = problem.observed("WTS", wald(rows, departure, problem.fit.covariance()), departure[0])
     return observed.against(partial(chi2_tail, df=len(rows)), (len(rows),))
 
 
@@ -56,6 +56,6 @@ def by_f(method: str, problem: TestProblem[Fit], sampling: Sampling) -> Outcome:
         len(rows),
         covariance.joint(weighted_rows(problem)[0] if covariance.weighs_rows else rows),
     )
-    observed = problem.observed("F", scale * _wald(rows, departure, covariance) / q, departure[0])
+    observed = problem.observed("F", scale * wald(rows, departure, covariance) / q, departure[0])
     outcome = observed.against(partial(f_tail, df1=q, df2=df), (q, df))
     return outcome.plus(*covariance.cautions(q, df), approximate=method == "exact")

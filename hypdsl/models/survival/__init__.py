@@ -1,0 +1,1 @@
+"""Restricted mean survival times of censored data."""
