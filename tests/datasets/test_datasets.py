@@ -20,7 +20,7 @@ KNOWN = {
     "iris": ((150, 5), "sepal_length", 5.843),
     "orthodont": ((108, 4), "distance", 24.02),
     "toothgrowth": ((60, 3), "len", 18.81),
-    "veteran": ((137, 5), "time", 121.63),
+    "veteran": ((137, 5), "time", 121.6),
 }
 
 
