@@ -2,16 +2,17 @@
 
 Usage: python -m benchmarks.clustered_levels [DATA_SETS]
 
-Whole clusters are assigned to the arms in turn. They have 12 rows, or from 2 to about 50 (lognormal, with
-a coefficient of variation of 0.9). Each has a random intercept and a random slope of x, with SDs of 0.5 and
-0.25 on the scale of the link. At 0 on that scale the errors have the SD 1, the risk is 27% and the count 3.
+Whole clusters are assigned to the arms in turn. They have 12 rows each, or sizes like those of a lognormal
+sample: from 4 to 31 rows among 10 clusters, and from 3 to 52 among 40. Each has a random intercept and a
+random slope of x, with SDs of 0.5 and 0.25 on the scale of the link. At 0 on that scale, the errors have the
+SD 1, the risk is 27% and the mean count is 3. The design is drawn once for each setting.
 """
 
 import sys
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import product
-from typing import NamedTuple
 
 import joblib
 import numpy as np
@@ -20,106 +21,84 @@ from scipy import special
 
 import hypdsl
 from benchmarks.measuring import show
+from hypdsl.api.model import fitted_model
+from hypdsl.inference.defaults import select
+from hypdsl.inference.problem import problem_of
+from hypdsl.inference.settings import Settings
+from hypdsl.language.reading import read_one
 
 DATA_SETS = 1000
-FAMILIES = (None, "binomial", "poisson")
-ARMS = "no effect of arm"
+FAMILIES = ("normal", "binomial", "poisson")
+ARMS, SLOPE = ("no effect of arm", None), ("beta[x] = 0", None)
+BY_ATS = ("no effect of arm", "ats")
 
 
-class Trial(NamedTuple):
-    family: str | None
-    clusters: int
-    is_unequal: bool
-
-    def draw(self, seed: int) -> pd.DataFrame:
-        rng = np.random.default_rng([seed, self.clusters])
-        sizes = (
-            2 + np.round(rng.lognormal(1.9, 0.9, self.clusters)) if self.is_unequal else [12] * self.clusters
-        )
-        cluster = np.repeat(np.arange(self.clusters), np.array(sizes, int))
-        x = rng.standard_normal(len(cluster))
-        effects = rng.standard_normal((self.clusters, 2))[cluster]
-        eta = 0.5 * effects[:, 0] + 0.25 * effects[:, 1] * x
-        if self.family == "binomial":
-            y = rng.binomial(1, special.expit(eta - 1))
-        else:
-            y = rng.poisson(3 * np.exp(eta)) if self.family else eta + rng.standard_normal(len(eta))
-        return pd.DataFrame({"y": y, "x": x, "cluster": cluster})
-
-
-def _rejects(model: hypdsl.Model, text: str, **options: str) -> float:
-    try:
-        return float(model.test(text, **options).pvalue <= 0.05)
-    except hypdsl.HypdslError:
-        return np.nan
-
-
-def in_trial(trial: Trial, seed: int) -> list[float]:
-    data, family = trial.draw(seed), {"family": trial.family} if trial.family else {}
-    two, three, five = (
-        hypdsl.fit(
-            "y ~ arm + x", data.assign(arm=pd.Categorical(data.cluster % k)), cluster="cluster", **family
-        )
-        for k in (2, 3, 5)
-    )
-    return [
-        _rejects(two, ARMS),
-        _rejects(two, "beta[x] = 0"),
-        _rejects(three, ARMS),
-        _rejects(five, ARMS),
-        _rejects(three, ARMS, statistic="ats"),
-        _rejects(five, ARMS, statistic="ats"),
-    ]
-
-
-def in_survey(family: str | None, rows: int, spread: float, seed: int) -> list[float]:
-    """The weights are lognormal, and the errors of a normal response grow with them."""
-    rng = np.random.default_rng([seed, rows])
-    data = pd.DataFrame({"w": rng.lognormal(0, spread, rows), "x": rng.standard_normal(rows)})
-    data["arm"] = pd.Categorical(np.arange(rows) % 3)
-    data["y"] = rng.binomial(1, 0.27, rows) if family else rng.normal(0, data.w**0.25)
-    model = hypdsl.fit("y ~ arm + x", data, sampling_weights="w", **({"family": family} if family else {}))
-    return [_rejects(model, "beta[x] = 0"), _rejects(model, ARMS)]
-
-
-def _shares(measure: partial, data_sets: int) -> list[str]:
-    """A refusal counts as not rejected. Their share is in brackets, from 1% on."""
-    table = np.array(joblib.Parallel()(joblib.delayed(measure)(seed) for seed in range(data_sets)))
-    pairs = zip((table == 1).mean(0), np.isnan(table).mean(0), strict=True)
+def _shares(
+    family: str,
+    design: pd.DataFrame,
+    stack: np.ndarray,
+    tests: Sequence[tuple[str, str | None]],
+    **options: str,
+) -> list[str]:
+    """For each hypothesis and statistic. A refusal counts as not rejected, and their share is in brackets."""
+    options |= {} if family == "normal" else {"family": family}
+    pilot = fitted_model(hypdsl.fit("y ~ arm + x", design.assign(y=stack[0]), **options))
+    planned = []
+    for text, statistic in tests:
+        hypothesis, settings = read_one(text, pilot.space, None), Settings.of(statistic=statistic)
+        planned.append((hypothesis, select(problem_of(pilot, hypothesis, None), settings), settings.sampling))
+    estimator: Callable = pilot.population().estimator
+    table = np.full((len(stack), len(tests)), np.nan)
+    for row, responses in zip(table, stack, strict=True):
+        model = estimator(replace(pilot.design.frame, responses=responses[:, None].astype(float)))
+        for place, (hypothesis, procedure, sampling) in enumerate(planned):
+            with suppress(hypdsl.HypdslError):
+                row[place] = procedure.run(problem_of(model, hypothesis, None), sampling).pvalue
+    pairs = zip((table <= 0.05).mean(0), np.isnan(table).mean(0), strict=True)
     return [f"{share:.1%}" + f" ({refused:.0%})" * bool(refused >= 0.01) for share, refused in pairs]
 
 
-def trials(data_sets: int, families=FAMILIES) -> Iterator[list[object]]:
-    for trial in map(Trial._make, product(families, (10, 20, 40), (False, True))):
-        setting = [trial.family or "normal", trial.clusters, "unequal" if trial.is_unequal else "equal"]
-        yield [*setting, *_shares(partial(in_trial, trial), data_sets)]
+def trial(family: str, clusters: int, is_unequal: bool, data_sets: int) -> list[object]:
+    rng = np.random.default_rng([clusters, is_unequal])
+    unequal = 2 + np.exp(1.9 + 0.9 * special.ndtri((rng.permutation(clusters) + 0.5) / clusters))
+    cluster = np.repeat(np.arange(clusters), unequal.round().astype(int) if is_unequal else 12)
+    x, effects = (
+        rng.standard_normal(len(cluster)),
+        rng.standard_normal((2, data_sets, clusters))[..., cluster],
+    )
+    eta = 0.5 * effects[0] + 0.25 * effects[1] * x
+    if family == "binomial":
+        stack = rng.binomial(1, special.expit(eta - 1))
+    else:
+        stack = rng.poisson(3 * np.exp(eta)) if family == "poisson" else rng.normal(eta)
+    row: list[object] = [family, clusters, "unequal" if is_unequal else "equal"]
+    for arms, tests in [(2, [SLOPE, ARMS]), (3, [ARMS]), (5, [ARMS, BY_ATS])]:
+        design = pd.DataFrame({"x": x, "cluster": cluster, "arm": pd.Categorical(cluster % arms)})
+        row += _shares(family, design, stack, tests, cluster="cluster")
+    return row
 
 
-def surveys(data_sets: int, families=FAMILIES[:2]) -> Iterator[list[object]]:
-    for family, rows, spread in product(families, (60, 300), (0.5, 1.0)):
-        yield [
-            family or "normal",
-            rows,
-            spread,
-            *_shares(partial(in_survey, family, rows, spread), data_sets),
-        ]
+def survey(family: str, rows: int, spread: float, data_sets: int) -> list[object]:
+    """The weights are lognormal, and the errors of a normal response grow with their fourth root."""
+    rng, shape = np.random.default_rng(rows), (data_sets, rows)
+    weights = np.exp(spread * special.ndtri((rng.permutation(rows) + 0.5) / rows))
+    arms = pd.Categorical(np.arange(rows) % 3)
+    design = pd.DataFrame({"w": weights, "x": rng.standard_normal(rows), "arm": arms})
+    stack = rng.normal(0, weights**0.25, shape) if family == "normal" else rng.binomial(1, 0.27, shape)
+    return [family, rows, spread, *_shares(family, design, stack, [SLOPE, ARMS], sampling_weights="w")]
+
+
+def _rows(measure: Callable, data_sets: int, *grid: Sequence) -> Iterator[list[object]]:
+    yield from joblib.Parallel()(joblib.delayed(measure)(*setting, data_sets) for setting in product(*grid))
 
 
 def report(data_sets: int = DATA_SETS) -> None:
-    header = [
-        "Family",
-        "Clusters",
-        "Sizes",
-        "2 arms",
-        "Slope",
-        "3 arms",
-        "5 arms",
-        "3 arms, ats",
-        "5 arms, ats",
-    ]
-    show(f"clusters: true nulls rejected, of {data_sets:,}", header, trials(data_sets))
-    header = ["Family", "Rows", "SD of log w", "Slope", "3 groups"]
-    show(f"sampling weights: true nulls rejected, of {data_sets:,}", header, surveys(data_sets))
+    header = ["Response", "Clusters", "Sizes", "Slope", "2 arms", "3 arms", "5 arms", "5 arms, `ats`"]
+    rows = _rows(trial, data_sets, FAMILIES, (10, 20, 40), (False, True))
+    show(f"clusters: true nulls rejected, of {data_sets:,}", header, rows)
+    header = ["Response", "Rows", "SD of log w", "Slope", "3 groups"]
+    rows = _rows(survey, data_sets, FAMILIES[:2], (60, 300), (0.5, 1.0))
+    show(f"sampling weights: true nulls rejected, of {data_sets:,}", header, rows)
 
 
 if __name__ == "__main__":

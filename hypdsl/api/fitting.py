@@ -19,7 +19,7 @@ from hypdsl.data.tables.weighting import Weighting
 from hypdsl.models.cluster_summaries import cluster_model
 from hypdsl.models.external.model import external_model
 from hypdsl.models.linear_model import linear_model
-from hypdsl.models.mixed.model import mixed_model
+from hypdsl.models.mixed.model import mixed_model, with_random_intercept
 from hypdsl.models.ranks import rank_model
 from hypdsl.models.reml.model import reml_model
 from hypdsl.models.repeated_summaries import repeated_model
@@ -120,7 +120,9 @@ def fit(
             rank_model(prepare(formula, data, subject, within, aggregate, ordinal=True, weighting=weighting))
         )
     frame = prepare(formula, data, subject, within, aggregate, weighting=weighting)
-    return Model(mixed_model(frame) if frame.random else linear_model(frame))
+    if frame.random:
+        return Model(mixed_model(frame))
+    return Model(linear_model(frame, {"with a random intercept": with_random_intercept}))
 
 
 def _check_censored(options: Mapping[str, object]) -> None:

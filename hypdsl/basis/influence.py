@@ -73,6 +73,10 @@ class Subjects:
     def basis(self) -> Array:
         return self.along(np.eye(len(self.groups.sizes) if self.by_group is None else self.by_group.shape[1]))
 
+    def plain_basis(self) -> Array:
+        """Without the roots of any weights, under which it is then orthonormal."""
+        return self.groups.whitened(self.basis(), -0.5) if self.groups.frequencies is None else self.basis()
+
     @cached_property
     def one_minus_leverage(self) -> Array:
         """1 less each subject's leverage."""
@@ -140,6 +144,10 @@ class SubjectFit(Fit):
 
     def covariance(self, name: str = "") -> Covariance:
         return PooledCovariance(self) if name == "pooled" else SeparateCovariance(self)
+
+    def plain_residuals(self) -> Array:
+        """Of every response, without the roots of any weights."""
+        return self.groups.whitened(self.residuals(slice(None)), -0.5)
 
     def influence(self, rows: Rows) -> Array:
         """Each subject's term of L θ̂ − L θ, with its HC2 weight: subjects × rows of L."""

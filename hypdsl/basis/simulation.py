@@ -101,8 +101,8 @@ class Population(ABC):
         """The populations that `level` compares, by the name of their errors. The model's own is first."""
         return {"normal": self}
 
-    def other_analyses(self) -> Mapping[str, Population]:
-        """The same data sets, fitted in other ways that `level` shows, such as "ignoring the clusters"."""
+    def other_analyses(self) -> Mapping[str, Callable[[Array], Basis]]:
+        """Other ways to `fit` a data set, whose default tests `level` shows: "ignoring the clusters"."""
         return {}
 
     def truth(self, parameter: Parameter) -> tuple[Array, Array] | None:

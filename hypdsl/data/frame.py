@@ -38,6 +38,9 @@ class Factor:
     codes: Array
     coding: Any = None
 
+    def at(self, rows: Array) -> Factor:
+        return replace(self, codes=self.codes[rows])
+
 
 @dataclass(frozen=True, eq=False)
 class RandomTerm:
@@ -51,12 +54,9 @@ class RandomTerm:
     written: Mapping[str, str]
 
     def at(self, rows: Array) -> RandomTerm:
-        return replace(
-            self,
-            group=replace(self.group, codes=self.group.codes[rows]),
-            factors={name: replace(each, codes=each.codes[rows]) for name, each in self.factors.items()},
-            covariates={name: values[rows] for name, values in self.covariates.items()},
-        )
+        factors = {name: factor.at(rows) for name, factor in self.factors.items()}
+        covariates = {name: values[rows] for name, values in self.covariates.items()}
+        return replace(self, group=self.group.at(rows), factors=factors, covariates=covariates)
 
     @property
     def text(self) -> str:
@@ -131,9 +131,10 @@ class ModelFrame:
         return replace(
             self,
             responses=self.responses[rows],
-            factors={name: replace(each, codes=each.codes[rows]) for name, each in self.factors.items()},
+            factors={name: each.at(rows) for name, each in self.factors.items()},
             covariates={name: values[rows] for name, values in self.covariates.items()},
             weights=None,
+            random=tuple(term.at(rows) for term in self.random),
             clusters=self.clusters and replace(self.clusters, codes=self.clusters.codes[rows]),
         )
 

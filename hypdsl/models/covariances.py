@@ -49,7 +49,7 @@ def _fit_covariances(means: SubjectFit, parameter: Parameter) -> SubjectFit:
     exponent = int(np.frexp(means.scales.max())[1]) if parameter == "V" else 0
     # Covariates use up degrees of freedom; this keeps the covariances unbiased.
     kept = np.sqrt((groups.sizes - 1) / np.maximum(means.subjects.df, 1e-10))
-    values = np.ldexp(groups.whitened(means.residuals(slice(None)), -0.5), -exponent)
+    values = np.ldexp(means.plain_residuals(), -exponent)
     values *= groups.spread(kept)[:, None]
     first, second = np.triu_indices(space.responses, 1 if parameter == "R" else 0)
     theta = np.zeros((space.cells, len(first)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -16,11 +17,12 @@ from hypdsl.models import robust
 from hypdsl.models.covariances import CovarianceEstimator
 from hypdsl.models.frequencies import repeated_model
 from hypdsl.models.least_squares import least_squares
-from hypdsl.models.populations.clusters import of_linear_pilot
+from hypdsl.models.populations.clusters import Estimator, of_linear_pilot
 from hypdsl.models.populations.linear import of_pilot
 
 
-def linear_model(frame: ModelFrame) -> Basis:
+def linear_model(frame: ModelFrame, rivals: Mapping[str, Estimator] | None = None) -> Basis:
+    """`rivals` are other ways to allow for any clusters, which `level` shows beside this one."""
     with with_notes(frame.notes), guarded():
         design = Design(frame, frame.terms)
         means = least_squares(design)
@@ -41,7 +43,7 @@ def linear_model(frame: ModelFrame) -> Basis:
         parameters={"V": partial(covariances, "V"), "R": partial(covariances, "R")},
         residuals=partial(_residuals, frame, means),
         repeated=None if frame.frequencies is None else partial(repeated_model, linear_model, frame),
-        population=partial(of_linear_pilot, frame, linear_model, {})
+        population=partial(of_linear_pilot, frame, linear_model, rivals or {})
         if frame.clusters
         else partial(of_pilot, frame, means, linear_model),
     )

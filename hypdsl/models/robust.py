@@ -45,13 +45,13 @@ def robust_covariance(
 
 def with_robust_errors(frame: ModelFrame, fit: SubjectFit) -> Fit:
     """The same estimate, without the methods that take its subjects as independent and alike."""
-    groups, basis = fit.groups, fit.subjects.basis()
+    basis = fit.subjects.plain_basis()
     covariance = robust_covariance(
         frame,
         fit.layout.design_root,
-        groups.whitened(basis, -0.5) if groups.frequencies is None else basis,
+        basis,
         np.ones(len(basis)) if frame.weights is None else frame.weights.values,
-        groups.whitened(fit.residuals(slice(None)), -0.5),
+        fit.plain_residuals(),
     )
     return Fit(
         space=fit.space,

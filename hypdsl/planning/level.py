@@ -25,6 +25,7 @@ from hypdsl.inference.settings import Sampling, Settings
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 from hypdsl.language.reading import read_one
 from hypdsl.planning.nulls import onto_null
+from hypdsl.planning.reanalysis import Reanalysis
 from hypdsl.planning.simulation import PlannedTest, Simulation, pvalues, refusal_note
 from hypdsl.records.planning import LevelRecord, LevelRow
 
@@ -60,7 +61,7 @@ def run_level(
         )
     if not (settings.statistic or settings.method):
         for label in on_null[0].other_analyses():
-            others = [each.other_analyses()[label] for each in on_null]
+            others = [Reanalysis.of(each, label) for each in on_null]
             with suppress(HypdslError):  # another analysis need not take this design or this hypothesis
                 test = _planned(others[0], hypothesis, Settings.of(), simulation.alpha)
                 rejected, refused = np.hstack(

@@ -109,6 +109,13 @@ class Adjustment:
     def batches(self) -> list[Batch]:
         return [self._batch(*each) for each in self._rows_by_size()]
 
+    @cached_property
+    def overlaps(self) -> list[Array]:
+        """For the clusters of each batch, the sum of squares of their rows of Φ^(−½) U C Uᵀ Φ^(−½)."""
+        whitened = [batch.factor / np.sqrt(batch.variances) for batch in self.batches]
+        form = self.core @ sum(np.tensordot(each, each, ((0, 1), (0, 1))) for each in whitened) @ self.core
+        return [(np.tensordot(each, form, 1) * each).sum((1, 2)) for each in whitened]
+
     def _rows_by_size(self) -> Iterator[tuple[Array, Array, Array]]:
         """Some clusters, and as clusters × rows: their rows, with the last repeated, and which are real."""
         sizes, order = self.sizes, np.argsort(self.cluster, kind="stable")

@@ -22,7 +22,7 @@ from hypdsl.basis.clustered.adjustment import Adjustment, Batch
 from hypdsl.core import limits
 from hypdsl.core.numerics import Array
 
-_SLOW = 1e9  # multiplications, beyond which a bound may stand in for the pairs of different clusters
+_SLOW = 1e8  # multiplications, beyond which a bound may stand in for the pairs of different clusters
 _CLOSE = 0.01  # the share of η that the bound may cost
 _PIECE = 2**22  # entries
 _TABLE = "The table behind the robust degrees of freedom"
@@ -105,12 +105,8 @@ def _between(adjustment: Adjustment, directions: Array) -> float:
 
 def _bound_between(adjustment: Adjustment, directions: Array) -> float:
     """No less than `_between`, by Cauchy and Schwarz's inequality. It is small if all leverages are."""
-    core = adjustment.core
-    whitened = [(b.factor / np.sqrt(b.variances)).reshape(-1, len(core)) for b in adjustment.batches]
-    form = core @ sum(factor.T @ factor for factor in whitened) @ core
     total = 0.0
-    for batch, factor in zip(adjustment.batches, whitened, strict=True):
-        overlap = (factor @ form * factor).reshape(len(batch.rows), -1).sum(1)
+    for batch, overlap in zip(adjustment.batches, adjustment.overlaps, strict=True):
         squares = (_along(batch.adjusted * np.sqrt(batch.variances), directions) ** 2).sum((1, 2, 3))
         total += 2 * float(squares**2 @ overlap)
     return total

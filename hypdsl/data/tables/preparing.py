@@ -180,8 +180,8 @@ def prepare(
     parsed = parse(formula, table.values)
     if ordinal or arrangement != Arrangement():
         _refuse_random(parsed, "the ranks option" if ordinal else "the subject and within options")
-    if weighting and weighting.options:
-        _refuse_random(parsed, weighting.options)
+    if weighting and parsed.random:
+        weighting.check_beside_random_terms(parsed.random[0].span)
     pipeline = _Pipeline(parsed, Reader(table, ordinal=ordinal), arrangement, weighting=weighting)
     reader, responses, ids, notes = pipeline.reader, pipeline.responses, pipeline.ids, pipeline.notes
     rows = used = pipeline.complete

@@ -54,7 +54,8 @@ def numbered_groups(frame: ModelFrame, names: Iterable[str]) -> list[str]:
         values = frame.covariates[name][:, 0]
         head = pd.unique(values[:100])
         size = len(pd.unique(values)) if len(head) <= _FEW_VALUES else len(head)
-        if 1 < size <= min(_FEW_VALUES, len(values) // 2):
+        subjects = len(values) if frame.frequencies is None else frame.frequencies.sum()
+        if 1 < size <= min(_FEW_VALUES, subjects // 2):
             notes.append(
                 f"{name} is a numeric covariate, though it has only {size} different values. "
                 f"If they name groups, write C({quoted(name)})."
@@ -158,7 +159,12 @@ def _clusters(
             key for key in coarser if key not in frame.adjusted and is_constant_in(codes, variables[key])
         ]
         # A random term for these groups, or for larger ones, already allows for them.
-        above = [term.group.codes for term in frame.random if is_constant_in(codes, term.group.codes)]
+        known = [term.group.codes for term in frame.random] + (
+            [frame.clusters.codes] if frame.clusters else []
+        )
+        above = [groups for groups in known if is_constant_in(codes, groups)]
+        if frame.clusters and above:  # CR2 allows for any dependence within a cluster
+            continue
         treatments = [key for key in treatments if not any(is_constant_in(g, variables[key]) for g in above)]
         if (not treatments and name not in ids) or any(groups.max() + 1 == size for groups in above):
             continue
@@ -168,6 +174,9 @@ def _clusters(
             unit = "subject" if arrangement and arrangement.subject else "row"
             claim = f"The {count(len(codes), unit)} count as independent"
             claim = "The random terms allow for other groups" if frame.random else claim
+            claim = (
+                f"The clusters of {frame.clusters.column} count as independent" if frame.clusters else claim
+            )
             return [
                 f"{claim}, but the column {name} has only "
                 f"{size:,} different values{where}. If {unit}s with the same {name} belong together, the "
@@ -230,9 +239,12 @@ def _fix(name: str, codes: Array, frame: ModelFrame, arrangement: Arrangement | 
         is_paired = any(set(term) & {*crossed, *varying} for term in frame.terms)
         paired = f", or for a comparison within each {name}, add C({quoted(name)}) after the |" * is_paired
         return f"average the rows of each {name} first{paired}."
+    moved, cluster = "take it out of the fixed terms, and " * (name in frame.factors), f'cluster="{name}"'
+    if frame.location != "p" and (frame.weights or frame.clusters):
+        return f"{moved}give the option {cluster}."
     if arrangement == Arrangement() and frame.responses.shape[1] == 1 and frame.location != "p":
-        moved = "take it out of the fixed terms, and " * (name in frame.factors)
-        return f"{moved}add the random term (1 | {quoted(name)})."
+        robust = "" if frame.random else f", or give the option {cluster}"
+        return f"{moved}add the random term (1 | {quoted(name)}){robust}."
     within = ", ".join(f'"{each}"' for each in (*arrangement.within, *crossed))
     options = f'subject="{name}", within=[{within}]' if within else f'subject="{name}"'
     fix = f'give the options {options} and aggregate="mean".'

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hypdsl.core.errors import DataError, OptionError, parts_of
+from hypdsl.core.errors import DataError, OptionError, Span, parts_of
 from hypdsl.core.numerics import Array
 from hypdsl.core.wording import count, listing
 from hypdsl.data.labels import label
@@ -72,6 +72,14 @@ class Weighting:
             raise OptionError(
                 "With aggregate, it is unclear whether frequency_weights count trials or subjects.",
                 "Average each subject's trials first. The frequencies then count subjects.",
+            )
+
+    def check_beside_random_terms(self, span: Span | None) -> None:
+        if self.cluster or self.kind == "sampling":
+            raise OptionError(
+                f"Random terms do not go with {self.options}.",
+                "Leave the random terms out, and allow for their largest groups with the cluster option.",
+                span,
             )
 
 

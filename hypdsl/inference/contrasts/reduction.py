@@ -75,16 +75,19 @@ class ReducedHypothesis:
 
     def written_out(self, layout: Layout) -> tuple[Rows, Array]:
         """L and t, with any weights, for a fit that takes its errors from a `Covariance`."""
-        inner = self.inner.sparse()
-        used = np.unique(inner.indices)
-        limits.HYPOTHESIS_ENTRIES.check(self.rank * len(used) * self.rows.shape[-1], "The hypothesis matrix")
         if self.core is None:
+            used, inner = next(self.inner.pieces(self.inner.shape[1]))
+            used = np.arange(self.inner.shape[1])[used]
+            limits.HYPOTHESIS_ENTRIES.check(
+                self.rank * len(used) * self.rows.shape[1], "The hypothesis matrix"
+            )
             mix = np.eye(len(self.rows)) if self.mix is None else self.mix
-            entries = np.einsum("dr,ku->dkur", mix @ self.rows, inner[:, used].toarray())
+            entries = np.einsum("dr,ku->dkur", mix @ self.rows, inner.apply(np.eye(len(used))).T)
             return Rows(entries.reshape(self.rank, len(used), -1), used), (mix @ self.shift).ravel()
+        picks = self.inner.sparse()
         unweighted = (self.rows @ (layout.design_root @ self.directions.T)).swapaxes(1, 2)
         entries = np.tensordot(self.core @ unweighted.reshape(self.rank, -1).T, self.rows, 1)
-        return Rows(entries * inner.data[:, None], used), self.core @ self.shift.ravel()
+        return Rows(entries * picks.data[:, None], picks.indices), self.core @ self.shift.ravel()
 
 
 def reduce_hypothesis(rows: Contrast, metric: Metric, sds: Array | None = None) -> ReducedHypothesis:

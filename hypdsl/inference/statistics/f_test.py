@@ -144,7 +144,7 @@ def _fitted(fit: SubjectFit, centred: bool) -> Array:
         means, sizes = fit.value.fine[:, 0], fit.groups.sizes
         return np.asarray(np.sqrt(sizes) * (means - np.average(means, weights=sizes)))
     groups, data = fit.groups, fit.observations
-    fitted = (data - data[0] if centred else data) - groups.whitened(fit.residuals(slice(None)), -0.5)
+    fitted = (data - data[0] if centred else data) - fit.plain_residuals()
     if centred:
         fitted -= np.average(groups.means(fitted), 0, groups.totals)
     return groups.whitened(fitted)[:, 0]

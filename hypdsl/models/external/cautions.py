@@ -16,7 +16,7 @@ from hypdsl.models.external.results import is_a
 _FEW_GROUPS = 30
 _EXTREME = 1e-8  # a fitted probability or rate this near its bound suggests separation
 _OVERDISPERSED = 1.2  # from here on a 5% test rejects over 7% of true nulls
-_MIXED = "hypdsl.fit takes a random term such as (1 | group), and allows for a small number of groups."
+_MIXED = "hypdsl.fit allows for few groups, with a random term such as (1 | group) or with cluster=."
 
 
 def of_fit(result: Any) -> Iterator[str]:

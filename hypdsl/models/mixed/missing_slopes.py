@@ -103,6 +103,8 @@ class MissingSlopes:
             groups, cells = groups[firsts(unit)], cells[firsts(unit)]
         known, more, values = (each * np.sqrt(weights) for each in (known, more, values))
         (rest, df), (least, least_df) = _unexplained(groups, known, values), _unexplained(cells, more, values)
+        repeats = 0 if units else int(self._design.groups.sizes.sum()) - len(values)  # of frequency weights
+        df, least_df = df + repeats, least_df + repeats
         if not 0 < least_df < df or least <= 0:
             return 1.0
         return float(special.fdtrc(df - least_df, least_df, (rest / least - 1) * least_df / (df - least_df)))

@@ -6,27 +6,29 @@ then works on its residuals, with an orthonormal design, and corrects its estima
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from hypdsl.basis.basis import Basis, Residuals
-from hypdsl.basis.fit import Fit, Points
+from hypdsl.basis.fit import Fit
 from hypdsl.basis.random_effects import Comparison, RandomEffects, TermEffects, VarianceFit
 from hypdsl.basis.small_sample import KenwardRoger, Satterthwaite
 from hypdsl.basis.supplement import Supplement
-from hypdsl.core.errors import with_notes
+from hypdsl.core.errors import OptionError, with_notes
 from hypdsl.core.numerics import Array, guarded
-from hypdsl.data.frame import ModelFrame
+from hypdsl.core.space import Axis
+from hypdsl.data.frame import Factor, ModelFrame, RandomTerm
 from hypdsl.design.matrix import Design
-from hypdsl.design.random_columns import random_columns
+from hypdsl.design.random_columns import RandomColumns, random_columns
 from hypdsl.models.least_squares import least_squares
 from hypdsl.models.mixed import diagnosis, lines, terms
 from hypdsl.models.mixed.estimate import Estimates, MixedDesign
 from hypdsl.models.mixed.missing_slopes import MissingSlopes
 from hypdsl.models.mixed.population import MixedPopulation
+from hypdsl.models.robust import setting
 
 _AT_ZERO = (
     "Kenward and Roger's method then keeps the design's degrees of freedom, whereas Satterthwaite's treats "
@@ -42,18 +44,28 @@ def mixed_model(frame: ModelFrame) -> Basis:
         basis = fitted.basis()
     return replace(
         basis,
-        fit=replace(basis.fit, data=Points(frame.responses, model.design.cell, None)),
+        fit=replace(basis.fit, data=model.ordinary.points),
         notes=tuple(dict.fromkeys(notes)),
         cautions=fitted.missing_slopes,
         population=partial(
             MixedPopulation.of_pilot,
-            frame,
+            model.frame,
             fitted.fixed_part,
             roots=fitted.roots,
             sd=fitted.sd,
             estimator=MixedModel,
         ),
     )
+
+
+def with_random_intercept(frame: ModelFrame) -> Basis:
+    """The mixed model that has a random intercept in place of the frame's clusters."""
+    assert frame.clusters
+    if frame.weights and frame.weights.kind == "sampling":
+        raise OptionError("Random terms do not go with sampling weights.", "Leave one of them out.")
+    group = Factor(Axis(frame.clusters.column, tuple(frame.clusters.labels)), frame.clusters.codes)
+    model = MixedModel(replace(frame, clusters=None, random=(RandomTerm(group, ((),), True, {}, {}, {}),)))
+    return model.fit(model.residuals).basis()
 
 
 class MixedModel:
@@ -63,20 +75,32 @@ class MixedModel:
     ----------
     residuals
         Of the frame's own response, by ordinary least squares. Other responses are measured from that fit.
+    unit
+        Precision weights are divided by their mean, which is this.
     """
 
     def __init__(self, frame: ModelFrame) -> None:
         diagnosis.check_response(frame)
+        self.unit = 1.0
+        if frame.weights and frame.weights.kind == "precision":
+            self.unit = float(frame.weights.values.mean())
+            frame = replace(frame, weights=replace(frame.weights, values=frame.weights.values / self.unit))
         self.frame, self.design = frame, Design(frame, frame.terms)
         self.notes = list(self.design.notes)
         self.columns = [each for term in frame.random for each in random_columns(term, self.notes)]
         diagnosis.check_columns(self.columns)
         self.ordinary = least_squares(self.design)
-        self.residuals = self.ordinary.residuals(slice(None))[:, 0]
-        self.mixed = MixedDesign(self.ordinary.subjects.basis(), self.columns)
+        self.residuals = self.ordinary.plain_residuals()[:, 0]
+        self.mixed = self.design_with(self.columns)
         self.space = replace(self.design.space, variances=tuple(v for c in self.columns for v in c.names))
-        self.counts = np.bincount(self.design.cell, minlength=self.space.cells)[:, None]
-        self.setting = f"REML with {terms.numbers_of_groups(frame)}"
+        self.counts = self.ordinary.cell_sizes
+        self.setting = f"REML with {terms.numbers_of_groups(frame)}" + f", {setting(frame)}" * bool(
+            frame.weights
+        )
+
+    def design_with(self, columns: Sequence[RandomColumns]) -> MixedDesign:
+        weights = self.frame.weights.values if self.frame.weights else None
+        return MixedDesign(self.ordinary.subjects.plain_basis(), columns, weights, self.ordinary.n)
 
     def fit(self, residuals: Array) -> Fitted:
         return Fitted(
@@ -121,7 +145,7 @@ class Batch:
             full, columns = self.model.mixed, terms.columns_without(self.model.columns, places)
             deviance, parameters = self.estimates.ordinary_deviance, 0
             if columns:
-                smaller = MixedDesign(full.basis, columns)
+                smaller = self.model.design_with(columns)
                 is_single = len(self.residuals) == 1
                 fits = smaller.fit(self.residuals[0]) if is_single else smaller.refit(self.residuals)
                 deviance, parameters = fits.deviance, len(smaller.effects.derivatives)
@@ -152,7 +176,7 @@ class Fitted:
             },
             link=model.ordinary.link,
             scales=np.array([self.sd]),
-            n=model.design.n,
+            n=model.ordinary.n,
             counts=model.counts,
             has_data=True,
         )
@@ -192,7 +216,12 @@ class Fitted:
     @cached_property
     def _terms(self) -> list[TermEffects]:
         return [
-            terms.term_effects(columns, root, *(each[self.place] for each in self.estimates.predicted(term)))
+            terms.term_effects(
+                columns,
+                root,
+                *(each[self.place] for each in self.estimates.predicted(term)),
+                frequencies=self.model.frame.frequencies,
+            )
             for term, (columns, root) in enumerate(zip(self.model.columns, self.roots, strict=True))
         ]
 
@@ -203,26 +232,34 @@ class Fitted:
     def _residuals(self) -> Residuals:
         """Given the predicted random effects."""
         residuals = self._marginal - self._random_parts.sum(0)
-        return Residuals((self._observed - residuals)[:, None], residuals[:, None])
+        frame, shown = self.model.frame, residuals[:, None]
+        shown = self.model.design.groups.whitened(shown) if frame.frequencies is None else shown
+        return Residuals((self._observed - residuals)[:, None], shown, frequencies=frame.frequencies)
 
     def _random_effects(self) -> RandomEffects:
         fixed = self.fixed_part
         drawn = lines.of_groups(self.model.frame, self._observed, fixed + self._random_parts.sum(0), fixed)
-        return RandomEffects(self._terms, self.sd, drawn)
+        return RandomEffects(self._terms, self.sd * self.model.unit**0.5, drawn)
 
     def _supplement(self) -> Supplement:
-        return RandomEffects(self._terms, self.sd, None).supplement()
+        return RandomEffects(self._terms, self.sd * self.model.unit**0.5, None).supplement()
 
     def missing_slopes(self, rows: Array) -> list[str]:
         return self._missing_slopes.cautions(rows)
 
     @cached_property
     def _missing_slopes(self) -> MissingSlopes:
-        return MissingSlopes(self.model.design, self.model.columns, self._marginal, self._random_parts)
+        return MissingSlopes(
+            self.model.design,
+            self.model.columns,
+            self._marginal,
+            self._random_parts,
+            self.model.mixed.weights,
+        )
 
     def _variances(self) -> VarianceFit:
         roots = [root / self.sd for root in self.roots]
-        return terms.variance_fit(self.model.space, roots, self.model.design.n, self._without)
+        return terms.variance_fit(self.model.space, roots, int(self.model.counts.sum()), self._without)
 
     def _without(self, places: tuple[int, ...]) -> Comparison:
         deviances, parameters = self.batch.without(places)

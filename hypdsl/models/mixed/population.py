@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
@@ -16,7 +16,10 @@ from hypdsl.core.errors import DataError
 from hypdsl.core.numerics import Array, guarded, lengths
 from hypdsl.core.parameters import Parameter
 from hypdsl.data.frame import ModelFrame
+from hypdsl.data.tables.levels import is_constant_in
+from hypdsl.data.weights import Clusters
 from hypdsl.design.random_columns import RandomColumns
+from hypdsl.models.linear_model import linear_model
 from hypdsl.models.mixed import layout
 from hypdsl.models.populations.linear import fitted_values, refuse_ranks
 
@@ -48,13 +51,15 @@ class GroupedPopulation(Population):
     @classmethod
     def of_pilot(cls, frame: ModelFrame, fixed: Array, **fields: Any) -> Self:
         refuse_ranks(frame)
+        frame = replace(frame, responses=fixed[:, None])
+        frame = frame if frame.frequencies is None else frame.repeated()
         (unit, *others), groups = layout.countable(frame), layout.groupings(frame)
         return cls(
             sizes=tuple(np.bincount(layout.strata(frame, unit)).tolist()),
             unit=unit,
             other_sizes={name: int(groups[name].max()) + 1 for name in others},
             notes=("Each simulated group has the rows of a group in the data, with new random effects.",),
-            pilot=replace(frame, responses=fixed[:, None]),
+            pilot=frame,
             **fields,
         )
 
@@ -80,6 +85,19 @@ class GroupedPopulation(Population):
 
     def for_level(self) -> Mapping[str, Population]:
         return {"normal": self, "skewed": replace(self, errors="skewed")}
+
+    def _analyses_by(self, estimator: Callable[[ModelFrame], Basis]) -> dict[str, Callable[[Array], Basis]]:
+        """Without the random terms; and with robust errors, if one grouping holds all the others."""
+        frame = self._study[0]
+        clusters: dict[str, Clusters | None] = {"ignoring the random terms": None}
+        for group in (term.group for term in frame.random):
+            if all(is_constant_in(other.group.codes, group.codes) for other in frame.random):
+                name = group.axis.name
+                clusters[f"with cluster={name}"] = Clusters(name, group.axis.levels, group.codes)
+        return {
+            label: partial(_fitted_by, estimator, replace(frame, random=(), clusters=each))
+            for label, each in clusters.items()
+        }
 
     def truth(self, parameter: Parameter) -> tuple[Array, Array] | None:
         if parameter != "var":
@@ -128,7 +146,9 @@ class MixedPopulation(GroupedPopulation):
             return self.estimator(self._study[0])
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        residuals = self.sd * self._standard(rng, self.entries, count)
+        residuals = self._model.design.groups.whitened(
+            self.sd * self._standard(rng, self.entries, count), -0.5
+        )
         return np.asarray((residuals + self._with_random_effects(self._model.columns, rng, count)).T)
 
     def typical(self) -> Array:
@@ -147,9 +167,16 @@ class MixedPopulation(GroupedPopulation):
     def fit(self, data: Array) -> Basis:
         return self._model.fit(data - self._study[0].responses[:, 0] + self._model.residuals).basis()
 
+    def other_analyses(self) -> Mapping[str, Callable[[Array], Basis]]:
+        return self._analyses_by(linear_model)
+
     def fit_each(self, stack: Array) -> Iterator[Basis | None]:
         return self._model.bases(stack)
 
     def _fixed_part(self, null: Null, effect: float) -> Array:
         excess = fitted_values(self._model.ordinary, null.excess())
         return np.asarray(self._study[0].responses - (1 - effect) * excess)[:, 0]
+
+
+def _fitted_by(estimator: Callable[[ModelFrame], Basis], frame: ModelFrame, data: Array) -> Basis:
+    return estimator(replace(frame, responses=data[:, None]))

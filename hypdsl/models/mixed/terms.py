@@ -36,8 +36,10 @@ def predictions(elimination: Elimination, predicted: Array, term: int) -> tuple[
     return to_units @ values[:, columns], np.sqrt(np.maximum(variances, 0))
 
 
-def term_effects(columns: TermColumns, root: Array, predicted: Array, errors: Array) -> TermEffects:
-    sd = float(lengths((columns.design @ root).ravel())) / len(columns.design) ** 0.5
+def term_effects(
+    columns: TermColumns, root: Array, predicted: Array, errors: Array, frequencies: Array | None = None
+) -> TermEffects:
+    sd = float(np.average(lengths(columns.design @ root) ** 2, weights=frequencies)) ** 0.5
     return TermEffects(columns.group, [each.column for each in columns.names], root, sd, predicted, errors)
 
 

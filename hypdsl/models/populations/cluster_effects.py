@@ -19,6 +19,7 @@ import numpy as np
 from scipy import sparse
 
 from hypdsl.core.numerics import Array, lengths, nonzero_or_one
+from hypdsl.data.tables.levels import is_constant_in
 from hypdsl.design.matrix import Design
 
 _MOST_SLOPES = 8
@@ -30,12 +31,6 @@ class Effect(NamedTuple):
     part: Array
     value: Array
     root: Array
-
-
-def is_constant_in(clusters: Array, values: Array) -> bool:
-    one = np.empty(clusters.max() + 1, values.dtype)
-    one[clusters] = values
-    return bool((one[clusters] == values).all())
 
 
 def _effect_codes(clusters: Array, part: Array) -> Array:

@@ -15,16 +15,16 @@ from hypdsl.core import limits
 from hypdsl.core.numerics import Array
 from hypdsl.core.space import Axis
 from hypdsl.data.frame import Factor, ModelFrame
+from hypdsl.data.tables.levels import is_constant_in
 from hypdsl.data.weights import Clusters
 from hypdsl.design.matrix import Design
 from hypdsl.models.least_squares import least_squares
 from hypdsl.models.populations import cluster_effects
-from hypdsl.models.populations.cluster_effects import Effect, is_constant_in
+from hypdsl.models.populations.cluster_effects import Effect
 from hypdsl.models.populations.linear import fitted_values, refuse_ranks
 from hypdsl.models.populations.subjects import rows_of
 
 Estimator = Callable[[ModelFrame], Basis]
-IGNORING = "ignoring the clusters"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,7 +38,7 @@ class ClusterPopulation(Population):
     member : clusters of the pilot
         Each one's group: its cell of the factors that never vary within a cluster.
     rivals
-        Other ways to fit the same data, by what they do.
+        Other ways to allow for the clusters, by what they do.
     """
 
     pilot: ModelFrame
@@ -102,10 +102,14 @@ class ClusterPopulation(Population):
         return cluster_effects.drawn(self.effects, *self._copies, partial(self.standard, rng, count))
 
     def fit(self, data: Array) -> Basis:
-        return self.estimator(replace(self.study, responses=data))
+        return self._fit_by(self.estimator, data)
 
-    def other_analyses(self) -> Mapping[str, Population]:
-        return {name: replace(self, estimator=estimator) for name, estimator in self.rivals.items()}
+    def _fit_by(self, estimator: Estimator, data: Array) -> Basis:
+        return estimator(replace(self.study, responses=data))
+
+    def other_analyses(self) -> Mapping[str, Callable[[Array], Basis]]:
+        rivals = {"ignoring the clusters": partial(_without_clusters, self.estimator), **self.rivals}
+        return {name: partial(self._fit_by, estimator) for name, estimator in rivals.items()}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -126,7 +130,7 @@ class LinearClusters(ClusterPopulation):
     def typical(self) -> Array:
         sample = replace(self.study, responses=self.draw(np.random.default_rng(0), 1)[0])
         fit = least_squares(Design(sample, sample.terms))
-        return np.asarray(self.study.responses + fit.groups.whitened(fit.residuals(slice(None)), -0.5))
+        return np.asarray(self.study.responses + fit.plain_residuals())
 
     def for_level(self) -> Mapping[str, Population]:
         return {"normal": self, "skewed": replace(self, errors="skewed")}
@@ -149,7 +153,7 @@ def groups_of(design: Design) -> Array:
     return np.unique(cell, return_inverse=True)[1]
 
 
-def without_clusters(estimator: Estimator, frame: ModelFrame) -> Basis:
+def _without_clusters(estimator: Estimator, frame: ModelFrame) -> Basis:
     return estimator(replace(frame, clusters=None))
 
 
@@ -181,10 +185,10 @@ def of_linear_pilot(frame: ModelFrame, estimator: Estimator, rivals: Mapping[str
     return LinearClusters(
         sizes=tuple(np.bincount(member).tolist()),
         notes=(assumption(effects, float(share)),),
-        pilot=replace(frame, responses=frame.responses - fit.groups.whitened(residuals, -0.5)),
+        pilot=replace(frame, responses=frame.responses - fit.plain_residuals()),
         member=member,
         effects=effects,
         estimator=estimator,
-        rivals={IGNORING: partial(without_clusters, estimator), **rivals},
+        rivals=rivals,
         root=root,
     )

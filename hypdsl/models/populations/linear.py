@@ -135,7 +135,7 @@ def _typical_errors(rng: np.random.Generator, root: Array, n: int) -> Array:
 def of_pilot(frame: ModelFrame, fit: SubjectFit, estimator: Callable[[ModelFrame], Basis]) -> Population:
     refuse_ranks(frame)
     residuals = fit.residuals(slice(None))
-    plain = fit.groups.whitened(residuals, -0.5)
+    plain = fit.plain_residuals()
     is_survey = frame.weights and frame.weights.kind == "sampling"
     roots, notes = group_roots(fit, plain if is_survey else residuals)
     if frame.weights and frame.frequencies is None:

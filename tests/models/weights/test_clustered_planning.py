@@ -39,9 +39,22 @@ def test_level_shows_the_cost_of_ignoring_the_clusters():
     means = data.groupby(["arm", "school"]).y.mean().groupby("arm").var().mean()
     design_effect = 8 * means / data.groupby("arm").y.var().mean()
     assert table.index[0] == ("F", "cr2")
-    assert table.normal.iloc[0] < 0.12
+    assert max(table.normal.iloc[0], table.normal["F", "kenward-roger, with a random intercept"]) < 0.12
     expected = 2 * stats.norm.sf(1.96 / design_effect**0.5)
     assert table.normal["F", "exact, ignoring the clusters"] == pytest.approx(expected, abs=0.13)
+
+
+def test_level_of_a_mixed_model_shows_the_same():
+    table = (
+        hypdsl.fit("y ~ arm + (1 | school)", pilot(12, 40))
+        .level("mu[a] = mu[b]", n_simulations=50)
+        .to_frame()
+    )
+    assert (
+        table.normal["F", "cr2, with cluster=school"]
+        < 0.15
+        < table.normal["F", "exact, ignoring the random terms"]
+    )
 
 
 def test_power_counts_clusters_and_is_that_of_the_t_test_of_their_means():

@@ -42,10 +42,10 @@ def numbers(value):
     return [value] if isinstance(value, int | float) else []
 
 
-def assert_same(models, ask):
+def assert_same(models, ask, rel=1e-7):
     ours, theirs = (numbers(json.loads(dispatch.as_json(ask(model)))) for model in models)
     assert len(theirs) > 3
-    assert ours == pytest.approx(theirs, rel=1e-7, abs=1e-10)
+    assert ours == pytest.approx(theirs, rel=rel, abs=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -73,6 +73,17 @@ def test_type_3_and_comparisons(formula):
     models = both(formula)
     assert_same(models, lambda model: model.anova(n_resamples=99))
     assert_same(models, lambda model: model.report("pairwise A", n_resamples=99))
+
+
+@pytest.mark.parametrize("random", ["(1 | school)", "(center(x) | school) + (1 | site)"])
+def test_random_terms(random):
+    models = both(f"y ~ A + x + {random}", DATA.assign(y=DATA.y + DATA.school % 3 * DATA.x))
+    for method in ("kenward-roger", "satterthwaite"):
+        assert_same(models, lambda model, method=method: model.anova(method=method), 1e-5)
+    assert_same(models, lambda model: model.test("var[school] = 0"), 1e-5)
+    assert models[0].test("beta[x] = 0").notes[1:] == models[1].test("beta[x] = 0").notes
+    ours, theirs = (model.power("no effect of A", n_simulations=20).power for model in models)
+    assert ours == theirs
 
 
 def test_means_at_other_values_of_a_covariate():

@@ -165,3 +165,28 @@ def test_a_weight_of_zero_drops_its_row_and_its_level(kind):
 def test_variances_need_independent_subjects():
     with pytest.raises(hypdsl.HypdslError, match="independent subjects of equal weight"):
         hypdsl.fit("y ~ arm", DATA, cluster="school").test("V1 = V2")
+
+
+def test_the_caution_on_dependent_rows_names_cluster_and_that_ends_it():
+    def notes(**options):
+        room = DATA.school.astype(str) + np.where(DATA.index % 2, "x", "y")
+        data = DATA[["school", "arm", "y", "w"]].assign(room=room)
+        return " ".join(hypdsl.fit("y ~ arm", data, **options).test("no effect of arm").notes)
+
+    assert 'random term (1 | school), or give the option cluster="school"' in notes()
+    assert 'wrong: give the option cluster="school"' in notes(sampling_weights="w")
+    assert "The clusters of room count as independent, but the column school" in notes(cluster="room")
+    assert "count as independent" not in notes(cluster="school")
+
+
+def test_random_terms_take_no_sampling_weights():
+    with pytest.raises(hypdsl.HypdslError, match=r"(?s)do not go with sampling_weights.*cluster"):
+        hypdsl.fit("y ~ arm + (1 | school)", DATA, sampling_weights="w")
+
+
+def test_precision_weights_with_random_terms_give_lmers_values():
+    data = hypdsl.datasets.load("sleepstudy").rename(columns=str.lower).eval("w = 10 * (1 + days % 4)")
+    model = hypdsl.fit("reaction ~ days + (days | subject)", data, precision_weights="w")
+    assert model.variance_components.sd.tolist() == pytest.approx([26.16270, 5.874887, 125.27669], rel=1e-5)
+    slope = model.coefficients().to_frame().loc["days"]
+    assert [slope.estimate, slope.se, slope.df] == pytest.approx([10.484866, 1.571982, 17], rel=1e-5)
