@@ -15,6 +15,7 @@ import joblib
 import numpy as np
 
 from benchmarks import clustered_levels, dropouts, familywise, ranks, survival
+from benchmarks import clustered_levels, dropouts, familywise, mixed_levels, ranks
 from benchmarks.measuring import show
 from benchmarks.populations import FAMILIES, Setting
 from benchmarks.rejections import CLASSICAL, DEFAULT, LEVEL, Shares, finos_shares, study
@@ -147,6 +148,7 @@ PARTS = {family: partial(report, family) for family in PLANS} | {
     "ranks": lambda: show("ranks", ranks.HEADER, ranks.measure()),
     "survival": lambda: show("survival", survival.LEVELS, survival.levels()),
     "dropouts": dropouts.report,
+    "mixed": mixed_levels.report,
     "clusters": clustered_levels.report,
 }
 

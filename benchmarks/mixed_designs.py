@@ -3,9 +3,19 @@
 Usage: python -m benchmarks.mixed_designs [DESIGNS]
 """
 
+import sys
+from collections import Counter
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
+import hypdsl
+from benchmarks.measuring import show
+from benchmarks.peers import in_r
+
+DESIGNS = 2100
+DIFFERENT = 1e-4  # in the criterion
 STRUCTURES = [
     "(1 | a)",
     "(x | a)",
@@ -46,3 +56,42 @@ def design(seed: int) -> pd.DataFrame:
             y += (np.column_stack(columns) * effects[group]).sum(1)
     frame = frame.assign(x=x, z=z, w=np.array(["p", "q", "r"])[w], y=y).round(6)
     return frame.assign(design=seed, formula=f"y ~ x + w + {random}")
+
+
+def criterion(frame: pd.DataFrame, components: pd.DataFrame) -> float:
+    """At these variances and correlations, by the textbook's formula with matrices of size n × n."""
+    columns = {"Intercept": np.ones(len(frame)), "x": frame.x, "z": frame.z}
+    columns |= {name: frame.w == level for level in "pqr" for name in (f"w[{level}]", f"w[T.{level}]")}
+    v = components.variance.iloc[-1] * np.eye(len(frame))
+    for group, rows in components[:-1].groupby("group"):
+        below = rows.reindex(columns="corr " + rows.term).fillna(0).to_numpy()
+        z = np.column_stack([columns[term] for term in rows.term]) * rows.sd.to_numpy()
+        codes = frame.groupby(group.split(":")).ngroup().to_numpy()
+        v += z @ (np.eye(len(rows)) + below + below.T) @ z.T * (codes[:, None] == codes)
+    x = np.column_stack([columns["Intercept"], frame.x, pd.get_dummies(frame.w, drop_first=True)])
+    lower = np.linalg.cholesky(v)
+    r = np.abs(np.diag(np.linalg.qr(np.linalg.solve(lower, np.column_stack([x, frame.y])), mode="r")))
+    logs = np.log(np.diag(lower)).sum() + np.log(r[:-1]).sum()
+    return 2 * logs + r[-1] ** 2 + (len(x) - x.shape[1]) * np.log(2 * np.pi)
+
+
+def outcome(frame: pd.DataFrame, theirs: float) -> str:
+    try:
+        model = hypdsl.fit(frame.formula.iloc[0], frame.drop(columns=["design", "formula"]))
+    except hypdsl.HypdslError as error:
+        return "refused by both" if np.isnan(theirs) else f"refused, but not by lme4: {error.args[0]}"
+    if np.isnan(theirs):
+        return "fitted, and refused by lme4"
+    excess = criterion(frame, model.variance_components) - theirs
+    return "the same criterion" if abs(excess) < DIFFERENT else "worse" if excess > 0 else "better"
+
+
+def report(frames: Sequence[pd.DataFrame], criteria: Sequence[float]) -> None:
+    outcomes = Counter(map(outcome, frames, criteria))
+    show("Beside lme4", ["Outcome", "Designs"], outcomes.most_common())
+
+
+if __name__ == "__main__":
+    frames = list(map(design, range(int(sys.argv[1]) if sys.argv[1:] else DESIGNS)))
+    found = in_r("lme4", "criteria", pd.concat(frames))
+    sys.exit(f"lme4: {found}") if isinstance(found, str) else report(frames, found.values)

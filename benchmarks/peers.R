@@ -4,11 +4,30 @@ arguments <- commandArgs(trailingOnly = TRUE)
 if (!suppressWarnings(suppressMessages(require(arguments[1], character.only = TRUE)))) quit(status = 3)
 path <- file.path(arguments[3], "data.csv")
 if (arguments[2] == "o2cons") write.csv(o2cons, path, row.names = FALSE)
+if (arguments[2] == "InstEval") write.csv(InstEval, path, row.names = FALSE)
 data <- read.csv(path, stringsAsFactors = TRUE)
 responses <- grep("^y", names(data), value = TRUE)
 Y <- as.matrix(data[responses])
 
+last_f <- function(formula, method, frame = data) {
+  tail(anova(suppressMessages(suppressWarnings(lmer(formula, frame))), ddf = method)[["F value"]], 1)
+}
+sleep <- function(frame = data) last_f(Reaction ~ Days + (Days | Subject), "Kenward-Roger", frame)
+if (arguments[1] == "lmerTest") invisible(sleep(sleepstudy))  # loads what lmerTest needs later
+
 workload <- switch(arguments[2],
+  sleep = sleep,
+  curves = function() last_f(y ~ arm * time + (time | id), "Satterthwaite"),
+  InstEval = function() last_f(y ~ service * dept + (1 | s) + (1 | d), "Satterthwaite", InstEval),
+  words = function() last_f(y ~ cond * group + (cond | subject) + (cond | item), "Kenward-Roger"),
+  refits = {
+    responses <- simulate(lmer(Reaction ~ Days + (Days | Subject), data), 200, seed = 1)
+    function() mean(sapply(responses, function(y) sleep(transform(data, Reaction = y))))
+  },
+  criteria = function() sapply(split(data, data$design), function(frame) {
+    formula <- as.formula(as.character(frame$formula[1]))
+    tryCatch(REMLcrit(suppressMessages(suppressWarnings(lmer(formula, frame)))), error = function(error) NaN)
+  }),
   wide = function() {
     model <- as.formula(paste0("cbind(", toString(responses), ") ~ g"))
     found <- MANOVA.wide(model, data, iter = 2000, resampling = "paramBS", seed = 1, dec = 10)

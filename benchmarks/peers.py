@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from functools import cache, partial
 from math import log
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 import statsmodels.formula.api as smf
@@ -81,23 +82,38 @@ def _row(title: str, peer: str, theirs: float, ours: float) -> list[str]:
     return [title, peer, duration(theirs), duration(ours), figure(theirs / ours)]
 
 
-def beside_r(
-    title: str, package: str, ours: Callable, frame: pd.DataFrame | None, slack: float = SIMULATED
-) -> list[str]:
-    """`ours` gives exact values and simulated p-values. Without a frame, the data are the package's own."""
+class FromR(NamedTuple):
+    frame: pd.DataFrame
+    seconds: float
+    values: list[float]
+
+
+def in_r(package: str, workload: str, frame: pd.DataFrame | None) -> FromR | str:
+    """A workload of peers.R, or why it cannot run. Without a frame, the data are the package's own."""
     if not shutil.which("Rscript"):
-        return [title, package, "R is not installed", "", ""]
+        return "R is not installed"
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "data.csv")
         if frame is not None:
             frame.to_csv(path, index=False)
-        command = ["Rscript", Path(__file__).with_suffix(".R"), package, ours.__name__, folder]
+        command = ["Rscript", Path(__file__).with_suffix(".R"), package, workload, folder]
         run = subprocess.run(command, stdout=subprocess.PIPE, text=True)
         if run.returncode == 3:
-            return [title, package, "not installed", "", ""]
+            return "not installed"
         run.check_returncode()
         frame = pd.read_csv(path) if frame is None else frame
-    theirs, *values = map(float, run.stdout.splitlines()[-1].split())
+    elapsed, *values = map(float, run.stdout.splitlines()[-1].split())
+    return FromR(frame, elapsed, values)
+
+
+def beside_r(
+    title: str, package: str, ours: Callable, frame: pd.DataFrame | None, slack: float = SIMULATED
+) -> list[str]:
+    """`ours` gives exact values and simulated p-values."""
+    found = in_r(package, ours.__name__, frame)
+    if isinstance(found, str):
+        return [title, package, found, "", ""]
+    frame, theirs, values = found
     exact, simulated = ours(frame)
     assert_allclose(exact, values[: len(exact)], rtol=1e-7)
     assert_allclose(simulated, values[len(exact) :], atol=slack)

@@ -1,12 +1,14 @@
 """Measure speed and memory, and print the tables of docs/speed.md.
 
 Usage: python -m benchmarks.speed [PART ...]
+Usage: python -m benchmarks.speed [peers] [costs] [growth] [paper] [files] [reml] [mixed] [groups] [power] [clusters]
 """
 
 import os
 import sys
 
 from benchmarks import clustered, files, paper, peers, planning, reml, scale, survival
+from benchmarks import clustered, files, mixed, paper, peers, planning, reml, scale
 from benchmarks.measuring import show
 
 PARTS = {
@@ -16,6 +18,8 @@ PARTS = {
     "files": ("Reading files", files.HEADER, files.measure),
     "paper": ("The settings of Sattler and Rosenbaum", paper.HEADER, paper.measure),
     "reml": ("Repeated measures with dropouts", reml.HEADER, reml.measure),
+    "mixed": ("Mixed models", mixed.HEADER, mixed.measure),
+    "groups": ("Mixed models with more subjects", mixed.GROWTH, mixed.growth),
     "power": ("Simulated power", planning.HEADER, planning.measure),
     "clusters": ("Clusters and weights", clustered.HEADER, clustered.measure),
     "survival": ("Restricted mean survival times", peers.HEADER, survival.speed),
