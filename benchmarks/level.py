@@ -14,8 +14,7 @@ from typing import NamedTuple
 import joblib
 import numpy as np
 
-from benchmarks import clustered_levels, dropouts, familywise, ranks, survival
-from benchmarks import clustered_levels, dropouts, familywise, mixed_levels, ranks
+from benchmarks import clustered_levels, dropouts, familywise, mixed_levels, ranks, survival
 from benchmarks.measuring import show
 from benchmarks.populations import FAMILIES, Setting
 from benchmarks.rejections import CLASSICAL, DEFAULT, LEVEL, Shares, finos_shares, study

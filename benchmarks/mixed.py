@@ -24,7 +24,7 @@ PEERS = ("statsmodels", "lme-python", "mixedlm-rs")
 HEADER = ["Workload", "Ours", "Memory (MB)", "lmerTest", "Times faster", *PEERS]
 GROWTH = ["Subjects", "Time", "Memory (MB)", "Ratio of times", "Ratio of memory"]
 TOLERANCE = 5e-3  # lme4's default search stops at about three digits
-PATIENCE = 120  # seconds for a Python peer
+PATIENCE = 60  # seconds for a Python peer
 DATA_SETS, DATA_SETS_IN_R = 2000, 200
 
 

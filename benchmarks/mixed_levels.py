@@ -2,7 +2,8 @@
 
 Usage: python -m benchmarks.mixed_levels [DATA_SETS]
 
-Effects and errors are normal and independent, and the residual SD is 1. A test that is refused rejects nothing.
+Effects and errors are normal and independent, and the residual SD is 1.
+A test that is refused rejects nothing.
 """
 
 import sys

@@ -1,14 +1,12 @@
 """Measure speed and memory, and print the tables of docs/speed.md.
 
 Usage: python -m benchmarks.speed [PART ...]
-Usage: python -m benchmarks.speed [peers] [costs] [growth] [paper] [files] [reml] [mixed] [groups] [power] [clusters]
 """
 
 import os
 import sys
 
-from benchmarks import clustered, files, paper, peers, planning, reml, scale, survival
-from benchmarks import clustered, files, mixed, paper, peers, planning, reml, scale
+from benchmarks import clustered, files, mixed, paper, peers, planning, reml, scale, survival
 from benchmarks.measuring import show
 
 PARTS = {

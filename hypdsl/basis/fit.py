@@ -91,6 +91,12 @@ class Value:
     per_response: Array | None = None
     common: float = 0.0
 
+    def differs_finely(self, other: Value) -> bool:
+        """Whether the two share all parts but `fine`."""
+        return (
+            self.coarse is other.coarse and self.per_response is other.per_response
+        ) and self.common == other.common
+
 
 class Points(NamedTuple):
     """The data for a plot: rows × responses, each row's cell, and any weights."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -94,6 +95,18 @@ class TestProblem(Generic[_Fit]):
     def subject_by_subject(self) -> TestProblem[Any]:
         """The same problem, on a fit that has a row for each subject."""
         return self.once(_of_repeated_rows) if self.model.repeated else self
+
+    def on(self, model: Basis) -> TestProblem[Fit]:
+        """The same hypothesis put to another data set. If only θ̂ and C are new, the rows are kept."""
+        problem = problem_of(model, self.hypothesis, self.matrix)
+        old, new = self.fit, problem.fit
+        if new.layout is old.layout and new.covariances and new.value.differs_finely(old.value):
+            metrics: tuple[Metric, ...] = "invariant", self.metric
+            for metric in (each for each in metrics if self.reduced(each).core is None):
+                reduced = self.reduced(metric)
+                change = reduced.inner.apply(reduced.rows @ (new.value.fine - old.value.fine))
+                problem._steps[metric] = replace(reduced, shift=reduced.shift + change)  # noqa: SLF001
+        return problem
 
     def once(self, step: Callable[[TestProblem[Any]], _Step]) -> _Step:
         if step not in self._steps:

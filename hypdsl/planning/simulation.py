@@ -202,7 +202,7 @@ def _pvalue(
     try:
         with guarded():
             if key not in problems:
-                problems[key] = problem_of(model, test.hypothesis, test.matrix)
+                problems[key] = test.problem.on(model)
             return outcome_of(problems[key], test.procedure, sampling).pvalue
     except (DataError, InferenceError):
         return np.nan

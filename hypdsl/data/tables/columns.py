@@ -107,6 +107,8 @@ class Column:
     @cached_property
     def _levels(self) -> Levels:
         codes, values = self._distinct
+        if self.values.dtype.kind in "iu":  # ids, of which there may be very many
+            return Levels(list(map(str, values)), codes)
         labels = ["" if value != value else tidy(label(value)) for value in values]
         places = {text: place for place, text in enumerate(dict.fromkeys(filter(None, labels)))}
         if len(places) < len(labels):

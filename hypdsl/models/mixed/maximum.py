@@ -23,6 +23,8 @@ _LARGEST = 1e12  # a variance this many times that of the residuals leaves nothi
 _NEAR = 1.0
 _CLOSE = 1e-6  # the gain may drown in rounding, and the step is safe without a check
 _LAST = 1e-8  # Newton's method squares the error, so nothing is left after this step
+_NOTHING = 1e-16
+_ENOUGH = 1e-7  # where steps are costly the groups are many, so a standard error is small
 _ROUNDING = 1e-3  # a step as short as this can fail to lower the deviance by rounding alone
 
 
@@ -49,8 +51,8 @@ def maximize(products: Products, data: Columns, df: float, start: Array) -> tupl
             best[moved], deviance[moved] = trial[moved], point.deviance[better]
             new_step, gain = _step(point, average=costly and steps < _AVERAGE_STEPS)
             step[moved], promised[moved] = new_step[better], gain[better]
-            if costly and better.all() and len(active) == sets and (gain < 10 * _LAST).all():
-                return point, ~converged  # so many groups fix the variances well enough without a last step
+            if better.all() and len(active) == sets and (gain < (_ENOUGH if costly else _NOTHING)).all():
+                return point, ~converged
         trial[active] = projected(effects, best[active] + share[active, None, None] * step[active])
         last = active[promised[active] < _LAST]
         best[last] = trial[last]
