@@ -21,6 +21,7 @@ if _typing.TYPE_CHECKING:
     from hypdsl.api.quadratic_forms import ats, ats_f, ats_s, wts
     from hypdsl.api.report import Report
     from hypdsl.api.result import Result
+    from hypdsl.api.saving import save
     from hypdsl.core.errors import HypdslError
     from hypdsl.data.io.files import read_table
 
@@ -41,6 +42,7 @@ __all__ = [
     "lsd_test",
     "parse",
     "read_table",
+    "save",
     "wts",
 ]
 
@@ -61,6 +63,7 @@ _HOMES = {
     "lsd_test": "api.lsd",
     "parse": "api.hypothesis",
     "read_table": "data.io.files",
+    "save": "api.saving",
     "wts": "api.quadratic_forms",
 }
 

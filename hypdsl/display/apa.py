@@ -18,17 +18,14 @@ def sentence(result: ResultRecord) -> str:
     values = [(_SYMBOLS.get(result.symbol, result.symbol), result.statistic)]
     values += filter(None, [result.approximation])
     df = [""] * (len(values) - 1) + [f"({numbers.degrees(result.df)})" if result.df else ""]
-    parts = [f"{name}{d} {_statistic(value)}" for (name, value), d in zip(values, df, strict=True)]
+    parts = [
+        numbers.clause(name + d, numbers.apa_statistic(value))
+        for (name, value), d in zip(values, df, strict=True)
+    ]
     parts.append(_p_clause(result))
     if (share := result.partial_eta_squared) is not None and not is_comparison(result):
-        parts.append(
-            "ηp² < .01" if share < 0.005 else "ηp² > .99" if share >= 0.995 else f"ηp² = {_bare(share, 2)}"
-        )
+        parts.append(numbers.clause("ηp²", numbers.apa_share(share)))
     return "; ".join(filter(None, [", ".join(parts), _estimate(result), result.caveat]))
-
-
-def _statistic(value: float) -> str:
-    return "< 0.01" if 0 < value < 0.005 else f"= {value:.2f}".replace("-", "−")
 
 
 def _p_clause(result: ResultRecord) -> str:
@@ -44,22 +41,7 @@ def _p_clause(result: ResultRecord) -> str:
     if result.p_adjusted is not None and result.is_adjusted:
         p, at_floor = result.p_adjusted, result.adjusted_at_floor
         remarks += sentences.adjustment(result.adjust)
-    return _p(p, at_floor) + (f" ({', '.join(remarks)})" if remarks else "")
-
-
-def _p(p: float, at_floor: bool) -> str:
-    if p < 0.001:
-        return "p < .001"
-    if p > 0.999:
-        return "p > .999"
-    # Rounding must not hide on which side of a usual level p lies, nor lower a bound.
-    decimals = 4 if (at_floor or round(p, 3) in (0.01, 0.05)) and round(p, 4) != round(p, 3) else 3
-    return f"p {'≤' if at_floor else '='} {_bare(p, decimals)}"
-
-
-def _bare(value: float, decimals: int) -> str:
-    """What cannot exceed 1 has no zero before the point."""
-    return f"{value:.{decimals}f}".removeprefix("0")
+    return numbers.clause("p", numbers.apa_p(p, at_floor)) + (f" ({', '.join(remarks)})" if remarks else "")
 
 
 def _estimate(result: ResultRecord) -> str:

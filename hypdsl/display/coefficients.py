@@ -21,7 +21,7 @@ _ROWS = 120
 
 
 def view(record: CoefficientsRecord) -> View:
-    shown, more = _table(record, _ROWS), len(record.pvalues) - _ROWS
+    shown, more = table(record, _ROWS), len(record.pvalues) - _ROWS
     if more > 0:
         shown = replace(shown, footer=f"… and {count(more, 'more coefficient')}. {shown.footer}")
     return View(
@@ -30,7 +30,7 @@ def view(record: CoefficientsRecord) -> View:
 
 
 def as_latex(record: CoefficientsRecord) -> str:
-    whole = _table(record, len(record.pvalues))
+    whole = table(record, len(record.pvalues))
     return latex.tabular(whole, [_heading(record), ", ".join(_setting(record)), whole.footer, *record.notes])
 
 
@@ -55,11 +55,16 @@ def _heading(record: CoefficientsRecord) -> str:
 
 
 def _setting(record: CoefficientsRecord) -> list[str]:
-    parts = [clipped(record.model, 160), f"n = {record.n:,}" if record.n else "", record.errors]
+    parts = [
+        clipped(record.model, 160),
+        f"n = {record.n:,}" if record.n else "",
+        record.setting,
+        record.errors,
+    ]
     return list(filter(None, parts))
 
 
-def _table(record: CoefficientsRecord, most: int) -> Table:
+def table(record: CoefficientsRecord, most: int) -> Table:
     frame = record.to_frame().iloc[:most]
     measured = numbers.measured(
         frame[["estimate", "se", "lower", "upper"]].to_numpy().tolist(), list(frame.se), 3

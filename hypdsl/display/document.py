@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
+
+FOR_PAPER = ContextVar("for paper", default=False)
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,16 @@ class View:
     tables: Sequence[Table] = ()
     details: Sequence[View] = ()
     source: tuple[str, str] | None = None  # a sentence, and the cell text that gives this view
+
+
+@contextmanager
+def for_paper() -> Iterator[None]:
+    """The tables and pictures that are made within have a journal's digits and ink, and not the screen's."""
+    token = FOR_PAPER.set(True)
+    try:
+        yield
+    finally:
+        FOR_PAPER.reset(token)
 
 
 def capitalized(text: str) -> str:

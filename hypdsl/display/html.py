@@ -84,7 +84,7 @@ def _heading(view: View) -> str:
 
 
 def _content(view: View) -> str:
-    image, tables = _image(view.plot()) if view.plot else "", "".join(map(_table, view.tables))
+    image, tables = of_picture(view.plot()) if view.plot else "", "".join(map(of_table, view.tables))
     body = image + tables if view.outcome else tables + image  # the p-values always come first
     parts = [
         *(_div("line", _text(line)) for line in view.lines),
@@ -100,14 +100,14 @@ def _folded(view: View) -> str:
     return f"<details><summary>{_heading(view)}</summary><div>{outcome}{_content(view)}</div></details>"
 
 
-def _image(picture: Picture) -> str:
+def of_picture(picture: Picture) -> str:
     data = base64.b64encode(picture.png).decode()
     return (
         f'<img alt="{_text(picture.description)}" width="{picture.width}" src="data:image/png;base64,{data}">'
     )
 
 
-def _table(table: Table) -> str:
+def of_table(table: Table) -> str:
     def row(cells: Sequence[str], tag: str) -> str:
         left = ' style="text-align:left"'
         inner = (f"<{tag}{left * (i < table.words)}>{_text(cell)}</{tag}>" for i, cell in enumerate(cells))

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
 from hypdsl.core.printing import printable
-from hypdsl.display import classical, rankings, sentences, summary, views
+from hypdsl.display import classical, numbers, rankings, sentences, summary, views
 from hypdsl.display.document import Table
 from hypdsl.records.result import ReportRecord, ResultRecord
 
@@ -17,7 +16,6 @@ _GREEK = {
     for c in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 }
 _MATH = _GREEK | {"×": "times", "⊗": "otimes", "≤": "le", "≥": "ge", "≈": "approx", "⊥": "perp", "·": "cdot"}
-_MINUS = re.compile(r"(?<!\w)-")
 _ESCAPES = str.maketrans(
     {c: f"\\{c}" for c in "&%$#_{}"}
     | {c: f"$\\{name}$" for c, name in _MATH.items()}
@@ -67,9 +65,9 @@ def _method(results: Sequence[ResultRecord]) -> list[str]:
 
 def tabular(table: Table, remarks: Iterable[str]) -> str:
     def row(cells: Sequence[str]) -> str:
-        escaped = (_escaped(c if i < table.words else _MINUS.sub("−", c)) for i, c in enumerate(cells))
+        texts = (escaped(c if i < table.words else numbers.typeset(c)) for i, c in enumerate(cells))
         guard = "{}" if cells[0].lstrip().startswith(("[", "*")) else ""  # LaTeX would see an argument
-        return guard + " & ".join(escaped) + r" \\"
+        return guard + " & ".join(texts) + r" \\"
 
     lines = [
         *(f"% {printable(remark)}" for remark in remarks),
@@ -84,5 +82,5 @@ def tabular(table: Table, remarks: Iterable[str]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _escaped(text: str) -> str:
+def escaped(text: str) -> str:
     return unicodedata.normalize("NFC", printable(text)).translate(_ESCAPES).replace("--", "-{}-")

@@ -70,7 +70,7 @@ def standing(means: MeansRecord) -> list[str]:
 
 
 def _setting(means: MeansRecord) -> list[str]:
-    parts = [clipped(means.model, 160), f"n = {means.n:,}" if means.n else "", means.errors]
+    parts = [clipped(means.model, 160), f"n = {means.n:,}" if means.n else "", means.setting, means.errors]
     return list(filter(None, parts))
 
 

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
+
+from hypdsl.display.document import FOR_PAPER
 
 MISSING = "n/a"
 _SMALLEST_P = 1e-300
@@ -22,9 +25,33 @@ def p_clause(p: float, name: str = "p", at_floor: bool = False) -> str:
 
 def p_cell(p: float, at_floor: bool = False) -> str:
     """Four decimals, as in every other row of its column."""
+    if FOR_PAPER.get():
+        return apa_p(p, at_floor)
     if p < 1e-4:
         return "< 0.0001"
     return f"≤ {p:.4f}" if at_floor and p < 1 else f"{p:.4f}"
+
+
+def apa_p(p: float, at_floor: bool) -> str:
+    if not 0.001 <= p <= 0.999:
+        return "< .001" if p < 0.001 else "> .999"
+    # Rounding must not hide on which side of a usual level p lies, nor lower a bound.
+    decimals = 4 if (at_floor or round(p, 3) in (0.01, 0.05)) and round(p, 4) != round(p, 3) else 3
+    return "≤ " * at_floor + f"{p:.{decimals}f}".removeprefix("0")
+
+
+def apa_statistic(value: float) -> str:
+    return "< 0.01" if 0 < value < 0.005 else typeset(f"{value:.2f}")
+
+
+def apa_share(value: float) -> str:
+    """What cannot exceed 1 has no zero before the point."""
+    return "< .01" if value < 0.005 else "> .99" if value >= 0.995 else f"{value:.2f}".removeprefix("0")
+
+
+def typeset(text: str) -> str:
+    """Numbers with a true minus sign."""
+    return re.sub(r"\binf\b", "∞", re.sub(r"(?<!\w)-", "−", text))
 
 
 def small_pvalues(values: Sequence[float]) -> list[str]:
@@ -35,7 +62,7 @@ def small_pvalues(values: Sequence[float]) -> list[str]:
 
 
 def clause(name: str, shown: str) -> str:
-    return f"{name} {shown}" if shown.startswith(("<", "≤")) else f"{name} = {shown}"
+    return f"{name} {shown}" if shown.startswith(("<", "≤", ">")) else f"{name} = {shown}"
 
 
 def statistic(value: float) -> str:
@@ -44,6 +71,8 @@ def statistic(value: float) -> str:
 
 def statistic_cell(value: float) -> str:
     """Four decimals, as in every other row of its column."""
+    if FOR_PAPER.get():
+        return apa_statistic(value)
     return statistic(value) if abs(value) >= 0.01 else share(value)
 
 

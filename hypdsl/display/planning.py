@@ -25,10 +25,11 @@ def view(record: PowerRecord | LevelRecord) -> View:
 
 def as_latex(record: PowerRecord | LevelRecord) -> str:
     shown = view(record)
-    table = (
-        _power_table(record, len(record.rows)) if isinstance(record, PowerRecord) else _level_table(record)
-    )
-    return latex.tabular(table, [shown.heading, *shown.lines, *shown.notes])
+    return latex.tabular(table(record), [shown.heading, *shown.lines, *shown.notes])
+
+
+def table(record: PowerRecord | LevelRecord) -> Table:
+    return _power_table(record, len(record.rows)) if isinstance(record, PowerRecord) else _level_table(record)
 
 
 def as_json(record: PowerRecord | LevelRecord) -> dict[str, Any]:
@@ -49,12 +50,9 @@ def figure(record: PowerRecord | LevelRecord) -> Canvas:
 
 
 def _picture(record: PowerRecord | LevelRecord) -> Picture:
-    drawn = figure(record)
-    is_power = isinstance(record, PowerRecord)
-    description = (
-        "Power against sample size" if is_power else "The share of true nulls that each test rejects"
-    )
-    return Picture(drawn.png(), drawn.pixels(), description)
+    if isinstance(record, PowerRecord):
+        return figure(record).picture("Power against sample size")
+    return figure(record).picture("The share of true nulls that each test rejects")
 
 
 def sizes_text(record: PowerRecord | LevelRecord) -> str:
@@ -146,14 +144,13 @@ def _percent(share: float) -> str:
 
 
 def _of_level(record: LevelRecord) -> View:
-    first, (low, high) = record.rows[0], record.band
+    first = record.rows[0]
     name = f"{first.statistic}, {first.method}{' (the default)' if first.is_default else ''}"
     (_, own), *others = first.shares.items()
     simulated = (
         f"{count(record.n_simulations, 'simulated data set')}{' of each kind' if others else ''}, "
         f"{record.n_resamples:,} replicates where a method resamples, seed {record.seed}"
     )
-    footer = f"The nominal band: by chance, an exact test shows {_percent(low)} to {_percent(high)}."
     return View(
         f"Level of the tests of {clipped(record.hypothesis, _HEADING)}",
         outcome=f"{name} rejects {_percent(own)} of true nulls"
@@ -161,7 +158,7 @@ def _of_level(record: LevelRecord) -> View:
         lines=sentences.joined(
             [clipped(record.model, 160), sizes_text(record), f"α = {record.alpha:g}"], [simulated]
         ),
-        tables=[replace(_level_table(record), footer=footer)],
+        tables=[_level_table(record)],
     )
 
 
@@ -170,9 +167,10 @@ def _level_table(record: LevelRecord) -> Table:
         [row.statistic, row.method, _verdict(record, row), *map(_percent, row.shares.values())]
         for row in record.rows
     ]
-    return Table(
-        "", ["Statistic", "Method", "Rejects", *map(str.capitalize, record.rows[0].shares)], rows, words=3
-    )
+    low, high = map(_percent, record.band)
+    footer = f"The nominal band: by chance, an exact test shows {low} to {high}."
+    header = ["Statistic", "Method", "Rejects", *map(str.capitalize, record.rows[0].shares)]
+    return Table("", header, rows, 3, footer)
 
 
 def _verdict(record: LevelRecord, row: LevelRow) -> str:

@@ -121,8 +121,15 @@ def methods(results: Sequence[ResultRecord]) -> list[str]:
 def explanations(results: Sequence[ResultRecord]) -> list[str]:
     """A word on the statistics and matrices that a reader may not know."""
     words = [_STATISTICS.get(result.symbol) for result in results]
-    words += [_MATRICES.get(result.matrix) for result in results if weighs_rows(result)]
-    return list(dict.fromkeys(filter(None, words)))
+    return [*dict.fromkeys(filter(None, words)), *weighing(results)]
+
+
+def weighing(results: Sequence[ResultRecord]) -> list[str]:
+    return [
+        words
+        for name, words in _MATRICES.items()
+        if any(r.matrix == name and weighs_rows(r) for r in results)
+    ]
 
 
 def adjustment(name: str) -> list[str]:

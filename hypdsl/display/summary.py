@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from hypdsl.display import classical, numbers, sentences, tables
-from hypdsl.display.document import Table, capitalized, clipped, clipped_sum
+from hypdsl.display.document import FOR_PAPER, Table, capitalized, clipped, clipped_sum
 from hypdsl.display.excerpts import equations, is_comparison, leading, name_of, quantity, shown_limits
 from hypdsl.display.tables import NAME
 from hypdsl.records.details import AnovaRow
@@ -82,12 +82,13 @@ def _testing(result: ResultRecord, symbol: str, with_df: bool) -> dict[str, str]
     record["p"] = numbers.p_cell(result.pvalue, result.at_floor) + sentences.sidedness(result)
     if result.p_adjusted is not None and result.is_adjusted:
         record["adjusted p"] = numbers.p_cell(result.p_adjusted, result.adjusted_at_floor)
-    if result.mc_error:
+    share = numbers.apa_share if FOR_PAPER.get() else numbers.share
+    if result.mc_error and not FOR_PAPER.get():
         record["MC error"] = numbers.share(result.mc_error)
     if result.partial_eta_squared is not None and not is_comparison(result):
-        record["partial η²"] = numbers.share(result.partial_eta_squared)
+        record["partial η²"] = share(result.partial_eta_squared)
         if result.repeated:
-            record["generalized η²"] = numbers.share(result.repeated.generalized_eta_squared)
+            record["generalized η²"] = share(result.repeated.generalized_eta_squared)
     return record
 
 

@@ -47,8 +47,8 @@ def components(sources: Sequence[AnovaRow]) -> Table:
     return Table("Orthogonal components, 1 DF each", ("Equation", "SS", "F", "p"), rows, footer=footer)
 
 
-def estimates(result: ResultRecord, linear: Estimates) -> Table:
-    rows, shown = leading(linear), range(shown_rows(len(linear.estimate)))
+def estimates(result: ResultRecord, linear: Estimates, most: int = _ROWS) -> Table:
+    rows, shown = leading(linear), range(shown_rows(len(linear.estimate), most))
     limits = shown_limits(result, rows)
     estimate, se = measured(shown, linear, linear.se)
     first, lower, upper = measured(shown, rows, limits.lower, limits.upper)
@@ -153,8 +153,8 @@ def span(lower: str, upper: str) -> str:
     return lower if lower == upper == numbers.MISSING else f"[{lower}, {upper}]"
 
 
-def shown_rows(size: int) -> int:
-    return size if size <= _ROWS + 2 else _ROWS
+def shown_rows(size: int, most: int = _ROWS) -> int:
+    return size if size <= most + 2 else most
 
 
 def rest(size: int, shown: int, attribute: str = "") -> str:

@@ -11,7 +11,7 @@ from hypdsl.algebra.hypothesis import LinearHypothesis
 from hypdsl.core.errors import HypdslError, reason
 from hypdsl.core.wording import count
 from hypdsl.display import classical, plots, rankings, sentences, summary, supplement, tables
-from hypdsl.display.document import Table, View, clipped, clipped_sum
+from hypdsl.display.document import FOR_PAPER, Table, View, clipped, clipped_sum
 from hypdsl.display.excerpts import equations, is_comparison, is_written_out, name_of
 from hypdsl.language.hypotheses.labelled import labelled
 from hypdsl.records.result import ReportRecord, ResultRecord
@@ -62,13 +62,7 @@ def of_report(report: ReportRecord) -> View:
     remarks = []
     if len(shown) < len(results):
         remarks.append(f"… and {count(len(results) - len(shown), 'more test')}; .to_frame() has them all.")
-    singles = [r for r in shown if equations(r) == 1 and r.details.estimates and not terms]
-    if any(r.is_adjusted and r.critical is None for r in singles):
-        remarks.append(
-            "The intervals are not adjusted: --adjust tukey, dunnett or max-t gives simultaneous ones."
-        )
-    if any(map(sentences.one_sided, shown)):
-        remarks.append("The intervals are two-sided.")
+    remarks += remarks_on_intervals(shown, terms)
     remarks += classical.offer(results) if terms else []
     setting = sentences.setting(results[0])
     key = [] if terms or all(map(is_comparison, results)) else _key(results)
@@ -86,6 +80,15 @@ def of_report(report: ReportRecord) -> View:
             *supplement.views(results),
         ],
     )
+
+
+def remarks_on_intervals(results: Sequence[ResultRecord], terms: bool) -> Iterable[str]:
+    singles = [r for r in results if equations(r) == 1 and r.details.estimates and not terms]
+    if any(r.is_adjusted and r.critical is None for r in singles):
+        advice = "" if FOR_PAPER.get() else ": --adjust tukey, dunnett or max-t gives simultaneous ones"
+        yield f"The intervals are not adjusted{advice}."
+    if any(map(sentences.one_sided, results)):
+        yield "The intervals are two-sided."
 
 
 def _of_sets(report: ReportRecord, sets: SetTests) -> View:

@@ -122,6 +122,7 @@ def _answer(arguments: Sequence[str]) -> str:
     from hypdsl.frontends import dispatch
 
     outcome = dispatch.carry_out(call, {})
+    dispatch.save_if_asked(call, outcome)
     return dispatch.as_json(outcome) if call.get("json") else dispatch.as_text(outcome)
 
 

@@ -18,8 +18,9 @@ from hypdsl.api.model import Model
 from hypdsl.api.planning import Level, Power, planning_record
 from hypdsl.api.report import Report, report_record
 from hypdsl.api.result import Result, result_record
+from hypdsl.api.saving import Saved, save
 from hypdsl.core.bundled import DATA_SETS
-from hypdsl.core.errors import DataError, LanguageError, OptionError, parts_of
+from hypdsl.core.errors import DataError, LanguageError, OptionError, parts_of, pointing_at
 from hypdsl.core.wording import listing, suggestion
 from hypdsl.data.io.source import STANDARD_INPUT, Source
 from hypdsl.data.tables.inputs import as_table
@@ -32,7 +33,7 @@ from hypdsl.inference.lsd.weights import RULES
 from hypdsl.records.result import ReportRecord, ResultRecord
 
 Namespace = Mapping[str, Any]
-Outcome: TypeAlias = Report | Result | Means | Coefficients | DesignMatrix | Power | Level
+Outcome: TypeAlias = Saved | DesignMatrix
 
 _IN_THE_TABLE = "Give the file's path as --data, or make that change in the table and leave out --{option}."
 _GUESSES = ("correlation", "cluster-size", "icc")
@@ -40,6 +41,14 @@ _GUESSES = ("correlation", "cluster-size", "icc")
 
 def carry_out(call: Call, namespace: Namespace) -> Outcome:
     return run(call, prepare(call, find_data(call, namespace), namespace), namespace)
+
+
+def save_if_asked(call: Call, outcome: Any) -> None:
+    if "save" in call.options:
+        with pointing_at(call.options["save"].span):
+            if not isinstance(outcome, Saved):
+                raise OptionError("A matrix alone makes no document.", "Leave out --save.")
+            save(call.get("save"), outcome)
 
 
 def as_text(outcome: Outcome) -> str:

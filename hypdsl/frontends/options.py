@@ -121,6 +121,13 @@ def _variable(text: str) -> str:
     return unquoted(text)
 
 
+def _destination(text: str) -> object:
+    """Checked before the analysis, which may take long."""
+    from hypdsl.api.saving import destination
+
+    return destination(unquoted(text))
+
+
 def _table(*options: Option) -> dict[str, Option]:
     return {option.name: option for option in options}
 
@@ -252,10 +259,11 @@ FILE = _table(
     Option("join", "X", "add the columns of a table whose first column names the rows", unquoted),
 )
 _DATA = _table(Option("data", "X", "a variable, a file or a bundled data set", unquoted))
+_SAVE = _table(Option("save", "FILE", "also write a document: .docx, .xlsx, .html or .tex", _destination))
 _JSON = _table(Option("json", "", "print JSON at full precision"))
 
 MAGICS = {
-    name: _DATA | specific | FILE | OUTPUT | (SHAPE if name == "hypothesis" else {})
+    name: _DATA | specific | FILE | _SAVE | OUTPUT | (SHAPE if name == "hypothesis" else {})
     for name, specific in ANALYSES.items()
 }
-COMMANDS = {name: specific | FILE | _JSON for name, specific in ANALYSES.items()}
+COMMANDS = {name: specific | FILE | _SAVE | _JSON for name, specific in ANALYSES.items()}

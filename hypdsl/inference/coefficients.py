@@ -60,6 +60,7 @@ def run_coefficients(model: Basis, settings: Settings) -> CoefficientsRecord:
         notes.append("This table takes its p-values from the t distribution. To resample, test a hypothesis.")
     return CoefficientsRecord(
         model=model.name,
+        setting=model.setting,
         response=response,
         n=fit.n,
         names=names,

@@ -67,6 +67,7 @@ def run_means(model: Basis, request: MeansRequest, settings: Settings) -> MeansR
     return MeansRecord(
         request=request,
         model=model.name,
+        setting=model.setting,
         response=model.response,
         noun=mean_noun(fit),
         n=fit.n,

@@ -19,8 +19,8 @@ class CoefficientsRecord:
 
     Attributes
     ----------
-    model, response
-        The formula, and the name of what was measured.
+    model, setting, response
+        The formula, how it was fitted, and the name of what was measured.
     inner
         The within factors and the responses, if each has coefficients of its own.
     errors
@@ -28,6 +28,7 @@ class CoefficientsRecord:
     """
 
     model: str
+    setting: str
     response: str
     n: int | None
     names: Sequence[str]

@@ -20,8 +20,8 @@ class MeansRecord:
 
     Attributes
     ----------
-    model, response
-        The formula, and the name of what was measured.
+    model, setting, response
+        The formula, how it was fitted, and the name of what was measured.
     noun
         "mean", "adjusted mean" or "relative effect".
     link
@@ -36,6 +36,7 @@ class MeansRecord:
 
     request: MeansRequest
     model: str
+    setting: str
     response: str
     noun: str
     n: int | None

@@ -31,8 +31,8 @@ class SetTests:
         None without an adjustment.
     rule
         The kind of weights, or "given".
-    permutations
-        How many served all sets; None if none were needed.
+    permutations, seed
+        How many served all sets, and their seed; None if none were needed.
     """
 
     names: Sequence[str]
@@ -45,6 +45,7 @@ class SetTests:
     p_adjusted: Array | None
     rule: str
     permutations: int | None
+    seed: int | None
 
     def strongest(self, most: int) -> Array:
         """The places of the smallest p-values, smallest first."""

@@ -31,6 +31,7 @@ from hypdsl.data.io.type_inference import typed
 _PIPE = Path("standard input")
 _FAST_FROM = 20_000  # bytes; a smaller file is read sooner than pandas sets out
 _WIDE = 200  # more columns than this are gathered into blocks, on which pandas works faster
+_OPENED: set[str] = set()  # so that no result is saved over its data
 
 
 def read_table(
@@ -238,7 +239,13 @@ def _located(path: Source) -> Path:
             near = ""
         start = "Check the path." if file.is_absolute() else f"The path starts from {Path.cwd()}."
         raise DataError(f"There is no file called {name[:300]}.", near + start)
+    _OPENED.add(os.path.realpath(file))
     return file
+
+
+def was_read(file: Path) -> bool:
+    """By this process, and under any name."""
+    return os.path.exists(file) and any(os.path.exists(own) and file.samefile(own) for own in _OPENED)
 
 
 @contextmanager

@@ -72,8 +72,7 @@ def picture(results: Sequence[ResultRecord], kind: str | None = None) -> Picture
     from hypdsl.display.plots import gallery
 
     kind = _chosen(results, kind)
-    figure = gallery.draw(results, kind)
-    return Picture(figure.png(), figure.pixels(), DESCRIPTIONS[kind])
+    return gallery.draw(results, kind).picture(DESCRIPTIONS[kind])
 
 
 def draw_means(means: MeansRecord) -> Canvas:
@@ -83,8 +82,7 @@ def draw_means(means: MeansRecord) -> Canvas:
 
 
 def picture_of_means(means: MeansRecord) -> Picture:
-    figure = draw_means(means)
-    return Picture(figure.png(), figure.pixels(), DESCRIPTIONS["means"])
+    return draw_means(means).picture(DESCRIPTIONS["means"])
 
 
 def _chosen(results: Sequence[ResultRecord], kind: object) -> str:

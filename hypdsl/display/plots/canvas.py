@@ -18,13 +18,13 @@ from matplotlib.figure import Figure
 
 from hypdsl.core.numerics import Array
 from hypdsl.core.printing import printable
-from hypdsl.display.document import clipped
+from hypdsl.display.document import FOR_PAPER, Picture, clipped
 
 INK = "#6e6e6e"
 COLOURS = ("#3d8fd1", "#e07b39", "#3aa17e", "#c8649d", "#9a7fd6", "#b59a1f", "#4fb3bf", "#d9534f")
 WIDTH, HEIGHT = 4.6, 2.5  # inches
 _POINTS = 1_500
-_CSS_DPI, _DPI = 96, 144
+_CSS_DPI, _DPI, _PRINT_DPI = 96, 144, 300
 # Fonts that cover the scripts that matplotlib's own lacks, on Linux, macOS and Windows.
 _FALLBACKS = (
     "Noto Sans CJK JP",
@@ -49,6 +49,14 @@ class Canvas(Figure):
     def pixels(self) -> int:
         return round(self.get_figwidth() * _CSS_DPI)
 
+    def picture(self, description: str) -> Picture:
+        """In a paper, the title leaves the picture and becomes its caption."""
+        if FOR_PAPER.get():
+            description = self.get_suptitle() or description
+            self.suptitle("")
+            self.set(dpi=_PRINT_DPI, facecolor="white")
+        return Picture(self.png(), self.pixels(), description)
+
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         return self.png(), {"width": self.pixels()}
 
@@ -69,7 +77,8 @@ def style() -> AbstractContextManager[None]:
     }
     settings |= dict.fromkeys(["figure.facecolor", "axes.facecolor"], "none")
     settings |= dict.fromkeys(
-        ["text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color"], INK
+        ["text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color"],
+        "black" if FOR_PAPER.get() else INK,
     )
     sized = ["axes.titlesize", "axes.labelsize", "xtick.labelsize", "ytick.labelsize", "legend.fontsize"]
     return matplotlib.rc_context(settings | dict.fromkeys([*sized, "figure.titlesize"], "medium"))

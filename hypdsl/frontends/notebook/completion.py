@@ -24,7 +24,7 @@ _OPEN_QUOTE = re.compile(r"""(?:[^'"`]|'[^']*'|"[^"]*"|`[^`]*`|(?!))*+(['"`].*)?
 _NAME = re.compile(r"(?<![\w.])[\w.]*\Z")
 _MOST = 200
 _QUOTES = ("'", '"')
-_PATHS = ("data", "join", "sets", "join")
+_PATHS = ("data", "join", "sets", "save")
 
 Offers = Iterable[tuple[str, str]]  # each text with its kind
 

@@ -104,6 +104,7 @@ class HypdslMagics(Magics):
           --adjust A                 tukey, dunnett, max-t, holm, bonferroni, bh, none
           --confidence X             the level of the intervals (0.95)
           --groups K --responses P   the shape, when there are no data
+          --save FILE                also write a document: .docx, .xlsx, .html or .tex
           --out NAME                 also bind the report to a variable
           --static                   show no controls
         """
@@ -178,6 +179,7 @@ class HypdslMagics(Magics):
           --sets X                   test each set of a .gmt file or a mapping, and return a Report
           --adjust A                 over the sets: bh, holm, bonferroni, max-t, none
           --resamples N --seed N     for the permutation test (9999 and 0)
+          --save FILE                also write a document: .docx, .xlsx, .html or .tex
           --out NAME                 also bind the result to a variable
           --static                   show no controls
         """
@@ -256,6 +258,7 @@ class HypdslMagics(Magics):
                 )
             self.shell.user_ns[name] = outcome
         self.outputs.show(outcome, state)
+        dispatch.save_if_asked(call, outcome)
         return outcome
 
 

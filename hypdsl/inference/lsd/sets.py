@@ -73,6 +73,7 @@ def run_sets(model: LsdModel, sets: Sets, settings: LsdSettings, adjust: str) ->
         _adjusted(pvalue, permuted, adjust),
         settings.rule,
         permuted.count if permuted else None,
+        permuted.seed if permuted else None,
     )
     notes = [*model.frame.notes, *members.notes, *notes_on_spreads(model, settings.rule)]
     notes += _cautions(tests, permuted, statistic, settings, adjust)
