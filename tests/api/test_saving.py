@@ -145,9 +145,10 @@ def test_mistakes_are_refused(tmp_path, chicks):
 
 def test_the_command_saves_but_not_over_its_input(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    load("chickwts").to_csv("table.html", index=False)
-    assert main(["coefficients", "table.html", "weight ~ feed", "--save", "table.html"]) == 2
+    load("chickwts").to_csv("table.tex", index=False)
+    assert main(["coefficients", "table.tex", "weight ~ feed", "--save", "table.tex"]) == 2
+    assert "holds data" in capsys.readouterr().err
     assert main(["coefficients", "chickwts", "weight ~ feed", "--design", "--save", "a.docx"]) == 2
-    assert main(["coefficients", "table.html", "weight ~ feed", "--save", "a.docx"]) == 0
+    assert main(["coefficients", "table.tex", "weight ~ feed", "--save", "a.docx"]) == 0
     assert "Intercept" in capsys.readouterr().out
     assert cells(docx.Document("a.docx").tables[0])[1][:2] == ["Intercept", "323.6"]

@@ -182,3 +182,8 @@ def test_out_may_replace_what_the_cell_reads_with_a_caution(notebook, capsys, ce
 def test_a_trailing_semicolon_is_no_part_of_a_name(notebook, end):
     notebook.run(f"%anova weight ~ feed --data chickwts {end}")
     assert notebook.shell.user_ns["r"]["feed"].df == (5, 65)
+
+
+def test_save_writes_a_document(notebook, tmp_path):
+    assert notebook.run(f"%anova weight ~ feed --data chickwts --save '{tmp_path / 'a b.html'}'").success
+    assert "F(5, 65) = 15.36" in (tmp_path / "a b.html").read_text("utf-8")
