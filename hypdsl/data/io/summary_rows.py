@@ -110,9 +110,13 @@ def _certain(suspects: list[_Suspects], matches: dict[int, _Match], named: Conta
     for rows, statistics, stands_out, _ in matching:
         is_clear = all(matches[row].is_clear for row in rows)
         is_above_another = any(row + 1 in matches and row + 1 in named for row in rows)
+        # Among ratings, a subject called Max often has the largest, and one called SD a rounded SD.
+        may_be_a_name = (
+            len(rows) == 1 and statistics not in ((), _MEAN, _TOTAL, ("n",)) and not is_above_another
+        )
         if (
             (statistics in (_MEAN, _TOTAL) and (is_clear or is_above_another))
-            or (stands_out and all(row in named for row in rows))
+            or (stands_out and not may_be_a_name and all(row in named for row in rows))
             or prod(matches[row].chance for row in rows) <= _BEYOND_CHANCE
         ):
             summaries.update(rows)

@@ -167,3 +167,12 @@ def test_without_names_a_comma_between_whole_numbers_is_the_separator(saved):
 def test_means_below_groups_of_different_sizes(saved):
     frame = read_table(saved("a,b\n1.2,3.4\n2.2,4.1\n3.1,5.9\n,6.3\n\n2.1667,4.925\n"), stack=True)
     assert frame["value"].tolist() == [1.2, 2.2, 3.1, 3.4, 4.1, 5.9, 6.3]
+
+
+@pytest.mark.parametrize("last", ["Max,5,4", "Min,1,1", "SD,2,1"])
+def test_a_lone_subject_whose_ratings_happen_to_match_its_name_is_kept_with_a_note(tmp_path, last):
+    path = tmp_path / "ratings.csv"
+    path.write_text(f"name,a,b\ns1,4,1\ns2,2,4\ns3,5,2\ns4,1,3\ns5,1,4\n{last}\n")
+    table = read_table(path)
+    assert len(table) == 6
+    assert any("line 7" in note for note in table.attrs["notes"])
