@@ -14,10 +14,12 @@ from hypdsl.core.numerics import guarded
 from hypdsl.core.wording import KINDS_OF_WEIGHTS, listing
 from hypdsl.data.formula.parsing import parse
 from hypdsl.data.tables.inputs import as_table
-from hypdsl.data.tables.preparing import prepare, prepare_censored, prepare_observations
+from hypdsl.data.tables.preparing import prepare, prepare_censored, prepare_observations, prepare_outcomes
 from hypdsl.data.tables.weighting import Weighting
 from hypdsl.models.cluster_summaries import cluster_model
 from hypdsl.models.external.model import external_model
+from hypdsl.models.generalized import model as generalized
+from hypdsl.models.generalized.families import family_and_link
 from hypdsl.models.linear_model import linear_model
 from hypdsl.models.mixed.model import mixed_model, with_random_intercept
 from hypdsl.models.ranks import rank_model
@@ -36,6 +38,8 @@ def fit(
     aggregate: str | None = None,
     covariance: str | None = None,
     ranks: bool = False,
+    family: str | None = None,
+    link: str | None = None,
     horizon: float | None = None,
     values: Mapping[str, Any] | None = None,
     precision_weights: str | None = None,
@@ -44,7 +48,7 @@ def fit(
     cluster: str | None = None,
     weights: None = None,
 ) -> Model:
-    """Fit a linear model, or a mixed model if the formula has random terms.
+    """Fit a linear model: a mixed one if the formula has random terms, a generalized one with a `family`.
 
     Parameters
     ----------
@@ -68,6 +72,13 @@ def fit(
         subject, and a formula that names the within factor is taken as written.
     ranks : bool
         Estimate the relative effects ``p`` in place of means. The response may then be ordered categories.
+    family : {"binomial", "quasibinomial", "poisson", "quasipoisson", "negative-binomial", "gamma"}, optional
+        For a binary response, ``cbind(events, others)``, counts or positive amounts. The formula may then
+        have an ``offset()``. ``mu`` is the mean of the response, and ``eta`` the linear predictor.
+    link : str, optional
+        By default "logit" for the binomial families, which also take "probit", "cloglog", "log" and
+        "identity". For the others "log"; they also take "identity", and "sqrt" for counts or "inverse" for
+        gamma.
     horizon : float, optional
         For ``Surv(time, status) ~ ...``, where it is needed. ``mu`` is the mean survival time up to it.
     values : mapping, optional
@@ -99,6 +110,8 @@ def fit(
             {
                 **options,
                 "ranks": ranks or None,
+                "family": family,
+                "link": link,
                 "cluster": cluster,
                 "precision_weights": precision_weights,
                 "sampling_weights": sampling_weights,
@@ -111,6 +124,17 @@ def fit(
             "Write the response as Surv(time, status), or leave the horizon out.",
         )
     weighting.check_beside(aggregate=aggregate, covariance=covariance, ranks=ranks)
+    if family is not None:
+        others = {"subject": subject, "within": within, "aggregate": aggregate, "covariance": covariance}
+        _check_alone({**others, "ranks": ranks or None, weighting.options: weighting.options or None})
+        chosen, chosen_link = family_and_link(family, link)
+        frame = prepare_outcomes(formula, data, chosen.kind, weighting)
+        _check_alone({"random terms": frame.random or None})
+        return Model(generalized.generalized_model(frame, chosen, chosen_link))
+    if link is not None:
+        raise OptionError(
+            "A link needs a family.", 'Add one, such as family="binomial", or leave the link out.'
+        )
     if covariance is not None:
         if ranks:
             raise OptionError("covariance is for means, and ranks for relative effects.", "Leave one out.")
@@ -134,16 +158,27 @@ def _check_censored(options: Mapping[str, object]) -> None:
         )
 
 
+def _check_alone(options: Mapping[str, object]) -> None:
+    if given := [name for name, value in options.items() if value is not None]:
+        raise OptionError(
+            f"The family option does not go with {listing(given)}.",
+            "Leave one of them out. For several rows of a subject, add up its counts, and use the "
+            "quasibinomial, quasipoisson or negative-binomial family.",
+        )
+
+
 def from_summary(
     n: ArrayLike,
     mean: ArrayLike,
-    sd: ArrayLike,
+    sd: ArrayLike | None = None,
     labels: Any = None,
     *,
     within: str | None = None,
     correlation: ArrayLike | None = None,
     cluster_size: ArrayLike | None = None,
     icc: ArrayLike | None = None,
+    family: str | None = None,
+    link: str | None = None,
 ) -> Model:
     """A one-way or two-way model from the size, mean and standard deviation of each group.
 
@@ -162,6 +197,10 @@ def from_summary(
     cluster_size, icc : number or array, optional
         For a cluster trial: the subjects in each cluster, and their intraclass correlation. `n` then counts
         clusters, and `sd` is still that of subjects.
+    family : {"binomial", "poisson"}, optional
+        `mean` then holds risks, or mean counts for a subject, and there is no `sd`.
+    link : str, optional
+        As for `fit`.
 
     Examples
     --------
@@ -171,6 +210,26 @@ def from_summary(
     21.0
     """
     with guarded():
+        if family is not None:
+            guesses = {
+                "sd": sd,
+                "within": within,
+                "correlation": correlation,
+                "cluster_size": cluster_size,
+                "icc": icc,
+            }
+            if given := [name for name, value in guesses.items() if value is not None]:
+                raise OptionError(
+                    "With a family the subjects are independent, and their means give their variances.",
+                    f"Leave out {listing(given)}.",
+                )
+            return Model(generalized.summary_model(n, mean, labels, *family_and_link(family, link)))
+        if sd is None or link is not None:
+            raise OptionError(
+                "sd is missing." if sd is None else "A link needs a family.",
+                'Give each group\'s standard deviation. For risks or rates, give family="binomial" or '
+                '"poisson".',
+            )
         if cluster_size is not None or icc is not None:
             if within is not None or correlation is not None:
                 raise OptionError(

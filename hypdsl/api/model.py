@@ -81,10 +81,11 @@ class Model:
         statistic : str, optional
             "F", "ats", "wts", "mats", "highdim", "wilks", "pillai", "hotelling", "roy" or "max-t". By default
             F for the means of one response, max-t for several one-sided rows, and ats otherwise.
+            A model with a family has "score" (the default), "lr" and "wald".
         method : str, optional
             Where the p-value comes from: "exact", "permutation", "wild", "parametric", "resample",
             "asymptotic", "box", "box-chi2", "welch", "greenhouse-geisser" or "huynh-feldt", as far as the
-            statistic has them.
+            statistic has them. A family with an estimated dispersion has "quasi-f".
         matrix : {"canonical", "standardized", "written"}, optional
             Whether the ATS depends on the meaning of the hypothesis alone, is also free of the responses'
             units, or keeps the weights of its rows. By default canonical, unless the units seem to differ.

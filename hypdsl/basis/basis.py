@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,11 +23,13 @@ class Residuals(NamedTuple):
     """The fitted value and the residual of each observation, as subjects × responses; NaN where missing.
 
     With precision weights, a residual is multiplied by the root of its weight.
+    Residuals that have a `name` should be standard normal as they are. Others have the response's units.
     """
 
     fitted: Array
     residuals: Array
     frequencies: Array | None = None
+    name: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,14 @@ class Basis:
         For an outside model with means: the basis of `space.coefficients`.
     parameters
         Gives the fit of each further parameter, such as `V`, when a hypothesis speaks of it.
+    predicted
+        For a model with a link: gives the fit of `mu`, on a space that may have `points`.
+    submodel
+        For a model with a likelihood: gives the fit that has only these columns of `design`, on the same
+        space. If its second argument is true, the fit is for Wald's test, and may be the nearest point to
+        `fit`.
+    event
+        For a binary response, what is counted: "low = 1".
     curves, residuals, supplement
         Give these, if the model has them.
     repeated
@@ -79,6 +89,9 @@ class Basis:
     caveat: str = ""
     coefficients: Basis | None = None
     parameters: Mapping[Parameter, Callable[[], Fit]] = field(default_factory=dict)
+    predicted: Callable[[Space], Fit] | None = None
+    submodel: Callable[[Array, bool], Fit] | None = None
+    event: str = ""
     residuals: Callable[[], Residuals] | None = None
     curves: Callable[[], Curves] | None = None
     supplement: Callable[[], Supplement] | None = None
@@ -86,7 +99,7 @@ class Basis:
     random_effects: Callable[[], RandomEffects] | None = None
     cautions: Callable[[Array], Sequence[str]] | None = None
     population: Callable[[], object] | None = None
-    _fits: dict[Parameter, Fit] = field(default_factory=dict, init=False)
+    _fits: dict[str, Fit] = field(default_factory=dict, init=False)
 
     @property
     def space(self) -> Space:
@@ -97,14 +110,19 @@ class Basis:
         """The same model, with a row for each subject."""
         return self.repeated() if self.repeated else self
 
-    def fit_of(self, parameter: Parameter) -> Fit:
+    def fit_of(self, parameter: Parameter, points: tuple[Mapping[str, float], ...] = ()) -> Fit:
         if parameter == self.fit.parameter:
             return self.fit
-        if parameter not in self.parameters:
+        key = f"{parameter} {points}"
+        if key in self._fits:
+            return self._fits[key]
+        if parameter == "mu" and self.predicted:
+            self._fits[key] = self.predicted(replace(self.space, points=points))
+        elif parameter in self.parameters:
+            self._fits[key] = self.parameters[parameter]()
+        else:
             raise OptionError(
                 "Tests of V and R need the raw data of complete subjects.",
-                "Use hypdsl.fit, without random terms, covariance or ranks.",
+                "Use hypdsl.fit, without random terms, covariance, family or ranks.",
             )
-        if parameter not in self._fits:
-            self._fits[parameter] = self.parameters[parameter]()
-        return self._fits[parameter]
+        return self._fits[key]

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hypdsl.basis.covariance import Covariance
+from hypdsl.basis.likelihood import Profile
 from hypdsl.basis.regrouping import Regrouping
 from hypdsl.core.link import IDENTITY, Link
 from hypdsl.core.numerics import Array, lengths, nonzero_or_one
@@ -117,6 +118,10 @@ class Fit:
         One with fixed degrees of freedom is called "exact", or "asymptotic" if they are infinite.
     link
         The scale of θ: a link, or a transform of the response.
+    noun
+        What `mu` is, if not a plain mean: a "probability", a "rate" or a "restricted mean".
+    profile
+        If the model has a likelihood that can be maximized under a hypothesis.
     scales : columns of θ
         The rough size of each column's errors.
     bounds
@@ -142,6 +147,7 @@ class Fit:
     covariances: Mapping[str, Covariance] = field(default_factory=dict)
     link: Link = IDENTITY
     noun: str = ""
+    profile: Profile | None = None
     scales: Array = field(default_factory=partial(np.ones, 1))
     bounds: tuple[float, float] | None = None
     regrouping: Regrouping | None = None

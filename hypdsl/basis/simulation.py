@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hypdsl.basis.basis import Basis
+from hypdsl.basis.likelihood import Estimate
 from hypdsl.core.errors import DataError, InferenceError, OptionError
 from hypdsl.core.numerics import Array, guarded
 from hypdsl.core.parameters import Parameter
@@ -21,11 +22,13 @@ class Null(NamedTuple):
     """A hypothesis H θ = y, as a population sees it.
 
     `excess()` is θ − θ₀ as the exemplary fit holds θ, for the θ₀ on the null that is nearest by the
-    covariance of θ̂. A model that has its own way to the null, such as a restricted fit, need not call it.
+    covariance of θ̂. For a model with a likelihood, `restricted(effect)` is the β of the exemplary fit's
+    `profile` that fits best with H θ − y multiplied by `effect`.
     """
 
     hypothesis: LabelledHypothesis
     excess: Callable[[], Array]
+    restricted: Callable[[float], Array]
 
 
 class LeastSquares(NamedTuple):
@@ -82,6 +85,10 @@ class Population(ABC):
             except (DataError, InferenceError):
                 model = None
             yield model
+
+    def maxima(self, stack: Array) -> Estimate | None:
+        """For a model with a likelihood: all the fits at once, in the exemplary fit's coefficients."""
+        return None
 
     @cached_property
     def exemplary(self) -> Basis:

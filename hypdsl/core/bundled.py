@@ -2,6 +2,7 @@
 
 DATA_SETS = (
     "anorexia",
+    "birthwt",
     "chickweight",
     "chickwts",
     "gasoline",
@@ -12,6 +13,7 @@ DATA_SETS = (
     "obk",
     "orthodont",
     "orthodont_wide",
+    "quine",
     "sleepstudy",
     "toothgrowth",
     "veteran",

@@ -40,6 +40,18 @@ class Link:
         return _power(self.log_base, 0.0, differences)
 
 
+@dataclass(frozen=True, kw_only=True)
+class SmoothLink(Link):
+    """The link of a family: `value` is η from μ, and the derivatives are those of μ in η."""
+
+    value: Callable[[Array], Array]
+    derivative: Callable[[Array], Array]
+    second_derivative: Callable[[Array], Array]
+
+    def means(self, eta: Array) -> Array:
+        return self.inverse(eta) if self.inverse else eta
+
+
 def logarithm(log_base: float, of: str, added: float, argument: str) -> Link:
     """The transform log(`argument`), where that is the response `of` plus a constant."""
     inverse = partial(_power, log_base, added)
@@ -67,16 +79,91 @@ def _extreme_value(eta: Array) -> Array:
     return -np.expm1(-_power(1.0, 0.0, eta))
 
 
-IDENTITY = Link("identity")
+def _cloglog(mean: Array) -> Array:
+    return np.asarray(np.log(-np.log1p(-mean)))
+
+
+def _extreme_density(eta: Array) -> Array:
+    return np.asarray(np.exp(eta - _power(1.0, 0.0, eta)))
+
+
+def _extreme_bend(eta: Array) -> Array:
+    return np.asarray(_extreme_density(eta) - np.exp(2 * eta - _power(1.0, 0.0, eta)))
+
+
+def _logistic_density(eta: Array) -> Array:
+    odds = np.exp(-np.abs(eta))
+    return np.asarray(odds / (1 + odds) ** 2)
+
+
+def _normal_density(eta: Array) -> Array:
+    return np.asarray(np.exp(-(eta**2) / 2) / np.sqrt(2 * np.pi))
+
+
+def _logistic_bend(eta: Array) -> Array:
+    return np.asarray(-np.tanh(eta / 2) * _logistic_density(eta))
+
+
+def _normal_bend(eta: Array) -> Array:
+    return np.asarray(-eta * _normal_density(eta))
+
+
+def _of_positive(factor: float, exponent: float, eta: Array) -> Array:
+    """factor · η to a power, and 0 where η gives no mean."""
+    return np.asarray(factor * np.power(eta, exponent, out=np.zeros_like(eta), where=eta > 0))
+
+
+IDENTITY = SmoothLink("identity", value=np.positive, derivative=np.ones_like, second_derivative=np.zeros_like)
 LINKS = {
     link.name: link
     for link in (
         IDENTITY,
-        Link("log", partial(_power, 1.0, 0.0), ratio="ratio of means"),
-        Link("logit", special.expit, "probability", "odds ratio"),
-        Link("probit", special.ndtr, "probability"),
-        Link("cloglog", _extreme_value, "probability"),
-        Link("sqrt", _square),
-        Link("inverse", _reciprocal),
+        SmoothLink(
+            "log",
+            partial(_power, 1.0, 0.0),
+            ratio="ratio of means",
+            value=np.log,
+            derivative=np.exp,
+            second_derivative=np.exp,
+        ),
+        SmoothLink(
+            "logit",
+            special.expit,
+            "probability",
+            "odds ratio",
+            value=special.logit,
+            derivative=_logistic_density,
+            second_derivative=_logistic_bend,
+        ),
+        SmoothLink(
+            "probit",
+            special.ndtr,
+            "probability",
+            value=special.ndtri,
+            derivative=_normal_density,
+            second_derivative=_normal_bend,
+        ),
+        SmoothLink(
+            "cloglog",
+            _extreme_value,
+            "probability",
+            value=_cloglog,
+            derivative=_extreme_density,
+            second_derivative=_extreme_bend,
+        ),
+        SmoothLink(
+            "sqrt",
+            _square,
+            value=np.sqrt,
+            derivative=partial(_of_positive, 2, 1),
+            second_derivative=partial(_of_positive, 2, 0),
+        ),
+        SmoothLink(
+            "inverse",
+            _reciprocal,
+            value=np.reciprocal,
+            derivative=partial(_of_positive, -1, -2),
+            second_derivative=partial(_of_positive, 2, -3),
+        ),
     )
 }

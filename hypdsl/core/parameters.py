@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-Parameter = Literal["mu", "p", "V", "R", "var"]  # "mu" takes in the slopes
+Parameter = Literal["mu", "eta", "p", "V", "R", "var"]  # the slopes go with `Space.location`
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class ParameterKind:
 
 PARAMETERS: dict[Parameter, ParameterKind] = {
     "mu": ParameterKind("means", "mu"),
+    "eta": ParameterKind("linear predictors", "eta"),
     "p": ParameterKind("relative effects", "p", bounds=(0.0, 1.0)),
     "V": ParameterKind("covariances", "vech(V)", first_diagonal=0),
     "R": ParameterKind("correlations", "offdiag(R)", first_diagonal=1, bounds=(-1.0, 1.0)),

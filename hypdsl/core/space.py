@@ -3,6 +3,7 @@
 With d responses (within factors, then the response axis, the last fastest) θ is a matrix read row by row:
 
 - means: a row of d for each cell, then for each slope a row of d for each cell of the factors it varies with;
+- `mu` of a model with a link: an entry for each cell, and then for each cell again at each of `Space.points`;
 - `V`: a row for each cell, holding the upper triangle of the covariance matrix, row by row;
 - `R`: the same without the diagonal.
 
@@ -112,6 +113,12 @@ class Space:
     coefficients: Space | None = field(default=None, compare=False)
     why_no_means: str = field(default="", compare=False)  # of an outside model that has a formula
     variances: tuple[Variance, ...] = field(default=(), compare=False)  # what `var[...]` speaks of
+    # The values of covariates at which a hypothesis takes means that are `predicted`.
+    points: tuple[Mapping[str, float], ...] = field(default=(), compare=False)
+
+    def predicted(self, parameter: Parameter) -> bool:
+        """Whether it is the mean of a model with a link: an average of predictions, which has no slopes."""
+        return parameter == "mu" and self.location == "eta"
 
     @cached_property
     def inner(self) -> tuple[Axis, ...]:

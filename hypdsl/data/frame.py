@@ -92,7 +92,13 @@ class ModelFrame:
     censored
         Whether the responses are the times and the status of `Surv`.
     location
-        "p" if only the order of the responses counts.
+        "p" if only the order of the responses counts, and "eta" for a model with a family.
+    offset : subjects, or None
+        What the formula adds to the linear predictor.
+    trials : subjects, or None
+        For `cbind`, what each response is a share of.
+    event
+        What a binary response counts: "low = 1".
     random
         The random terms. With any, a row is one observation of a subject.
     """
@@ -114,6 +120,9 @@ class ModelFrame:
     recipes: Mapping[str, Recipe] = field(default_factory=dict)
     location: Parameter = "mu"
     written: Mapping[str, str] = field(default_factory=dict)
+    offset: Array | None = None
+    trials: Array | None = None
+    event: str = ""
     random: tuple[RandomTerm, ...] = ()
     censored: bool = False
 

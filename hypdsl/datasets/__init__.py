@@ -24,6 +24,9 @@ def load(name: str) -> pd.DataFrame:
         anorexia
             Weights of 72 patients before and after one of three treatments. Hand and others (1993),
             A Handbook of Small Data Sets; from the R package MASS.
+        birthwt
+            Whether the babies of 189 mothers had a low birth weight, with risk factors. Hosmer and Lemeshow
+            (1989); from the R package MASS.
         chickweight
             Weights of 50 chicks on four diets, on five of the days; five chicks drop out. Crowder and Hand
             (1990); from R's datasets.
@@ -49,6 +52,9 @@ def load(name: str) -> pd.DataFrame:
         orthodont, orthodont_wide
             A skull distance of 27 children at four ages, long and wide. Potthoff and Roy (1964);
             from the R package nlme.
+        quine
+            Days that 146 pupils were absent from school, by ethnicity, sex, age and speed of learning.
+            Quine, quoted by Aitkin (1978); from the R package MASS.
         sleepstudy
             Reaction times of 18 subjects on ten days of a study of restricted sleep. Belenky and others
             (2003); from the R package lme4.

@@ -40,7 +40,8 @@ class Design(Grid):
         distinct: dict[frozenset[str], Term] = {}
         terms = list(dict.fromkeys(distinct.setdefault(frozenset(term), term) for term in terms))
         _check_size(frame, terms)
-        super().__init__(frame, terms, partial(_columns, frame, tuple(terms)), shares_of(frame.weights))
+        shares = shares_of(frame.weights) if frame.trials is None else frame.trials
+        super().__init__(frame, terms, partial(_columns, frame, tuple(terms)), shares)
 
     def _regressor(self, name: str, part: int) -> Regressor:
         if name in self.frame.factors:

@@ -55,17 +55,22 @@ def over_nested_levels(design: Design, groups: Groups, term: Term, rows: Array) 
     return np.hstack([rows[:, :cells] * weights.ravel(), rows[:, cells:]]), nested
 
 
+def columns_without(design: Design, dropped: Sequence[Term]) -> Array:
+    """Those of the model without these terms, and without all that contain one of them."""
+    return design.columns_of(
+        [term for term in design.terms if not any(set(each) <= set(term) for each in dropped)]
+    )
+
+
 class AddedRows:
     """Types 1 and 2: what a term adds to a smaller model."""
 
     def __init__(self, design: Design, groups: Groups) -> None:
         self._design, self._x = design, Regression.of(design, groups).coordinates
 
-    def rows(self, term: Term, dropped: Sequence[Term]) -> Array:
-        """Against the model without the `dropped` terms, and without all that contain one of them."""
+    def rows(self, term: Term, before: Array) -> Array:
+        """Against the model that has the columns `before`."""
         design, x = self._design, self._x
-        kept = [other for other in design.terms if not any(set(each) <= set(other) for each in dropped)]
-        before = design.columns_of(kept)
         added = added_space(x[:, design.columns_of([term])], column_space(unit_columns(x[:, before])))
         on_coefficients = without_noise(added.T @ x, lengths(x, 0), 1e-11) * ~before
         own = on_coefficients[:, design.columns_of([term])]

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-from math import isfinite
+from math import isnan
 
 from hypdsl.core.printing import printable
 from hypdsl.display import numbers, sentences
 from hypdsl.display.excerpts import equations, is_comparison, leading, quantity, shown_limits
+from hypdsl.inference.restricted.likelihood_test import NAMES
 from hypdsl.records.result import ResultRecord
 
 _SYMBOLS = {"ATS_s": "ATS"}
@@ -25,7 +26,8 @@ def sentence(result: ResultRecord) -> str:
     parts.append(_p_clause(result))
     if (share := result.partial_eta_squared) is not None and not is_comparison(result):
         parts.append(numbers.clause("ηp²", numbers.apa_share(share)))
-    return "; ".join(filter(None, [", ".join(parts), _estimate(result), result.caveat]))
+    event = result.event and f"the event is {printable(result.event)}"
+    return "; ".join(filter(None, [", ".join(parts), _estimate(result), event, result.caveat]))
 
 
 def _p_clause(result: ResultRecord) -> str:
@@ -33,7 +35,11 @@ def _p_clause(result: ResultRecord) -> str:
     remarks = ["one-sided"] if sentences.one_sided(result) else []
     if sentences.margin(result) is not None:
         remarks.append("two one-sided tests")
-    if result.method != "exact" and not sentences.needs_no_correction(result):
+    if (
+        result.method != "exact"
+        and result.statistic_name not in NAMES
+        and not sentences.needs_no_correction(result)
+    ):
         remarks.append(sentences.method_name(result))
     if result.n_resamples and result.mc_error:
         remarks.append(f"{result.n_resamples:,} replicates")
@@ -49,13 +55,13 @@ def _estimate(result: ResultRecord) -> str:
         return ""
     estimates = leading(result.details.estimates())
     limits = shown_limits(result, estimates)
-    if not isfinite(estimates.estimate[0]):
+    if isnan(estimates.estimate[0]):
         return ""
     row = (estimates.estimate[0], limits.lower[0], limits.upper[0])
     ((estimate, lower, upper),) = numbers.measured([row], [estimates.se[0]], digits=3)
     kind = limits.title.replace("interval", "CI")
     numbers_text = f"{estimate}, {kind} [{lower}, {upper}]".replace("inf", "∞").replace("-", "−")
     name = re.sub(r"^-|(?<= )-(?= )", "−", quantity(result, estimates))
-    if estimates.function:
+    if estimates.title != "estimate":
         name = f"{estimates.title} for {name}"
     return f"{printable(name)} = {numbers_text}"

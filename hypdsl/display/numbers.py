@@ -104,7 +104,7 @@ def column(values: Sequence[float | None]) -> list[str]:
 
 def measured(rows: Sequence[Sequence[float]], errors: Sequence[float], digits: int = 4) -> list[list[str]]:
     """Each row to the decimals at which its error has these digits; all alike if the errors are alike."""
-    wanted = [digits - 1 - _exponent(error) if error > 0 else None for error in errors]
+    wanted = [digits - 1 - _exponent(error) if 0 < error < math.inf else None for error in errors]
     finest = max((decimals for decimals in wanted if decimals is not None), default=4)
     return [
         [_rounded(value, finest if decimals is None else min(finest, decimals + 2), 1) for value in row]

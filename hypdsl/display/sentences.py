@@ -15,6 +15,7 @@ from hypdsl.language.hypotheses.labelled import labelled
 from hypdsl.records.result import ReportRecord, ResultRecord
 
 _METHODS = {
+    "quasi-f": "the F approximation",
     "permutation": "permutation",
     "wild": "wild bootstrap",
     "parametric": "parametric bootstrap",

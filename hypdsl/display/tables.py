@@ -54,7 +54,11 @@ def estimates(result: ResultRecord, linear: Estimates, most: int = _ROWS) -> Tab
     first, lower, upper = measured(shown, rows, limits.lower, limits.upper)
     columns = {
         "Quantity": [clipped_sum(quantity(result, rows, i), NAME) for i in shown],
-        **({"Estimate": estimate, "SE": se} if rows is linear else {capitalized(rows.title): first}),
+        **(
+            {capitalized(rows.title): estimate, "SE": se}
+            if rows is linear
+            else {capitalized(rows.title): first}
+        ),
         limits.title: list(map(span, lower, upper)),
         null_title(result): [null_of(result, linear, i) for i in shown],
         **({} if rows is linear else {"Estimate on the model's scale": estimate, "SE": se}),

@@ -118,8 +118,10 @@ def prepare(call: Call, data: Any, namespace: Namespace) -> Model | Table:
     if call.analysis == "lsd":
         return as_table(data)
     if call.get("summary"):
-        _refuse_options(call, FIT.keys() - {"within", "ranks"}, "A table of summaries has no subjects.")
-        guesses = {name.replace("-", "_"): call.get(name) for name in _GUESSES}
+        _refuse_options(
+            call, FIT.keys() - {"within", "ranks", "family", "link"}, "A table of summaries has no subjects."
+        )
+        guesses = {name.replace("-", "_"): call.get(name) for name in (*_GUESSES, "family", "link")}
         return summary_model(call.formula, data, call.get("within"), **guesses)
     _refuse_options(call, _GUESSES, "Only a table of summaries, with --summary, needs this guess.")
     if not (namespace and call.formula.isidentifier()):

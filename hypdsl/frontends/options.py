@@ -159,6 +159,20 @@ FIT = _table(
         ),
     ),
     Option("ranks", "", "test relative effects, which need only the order of the values"),
+    Option(
+        "family",
+        "F",
+        "the distribution of a binary response, of counts or of positive amounts",
+        unquoted,
+        words=("binomial", "quasibinomial", "poisson", "quasipoisson", "negative-binomial", "gamma"),
+    ),
+    Option(
+        "link",
+        "L",
+        "its link (logit for the binomial families, else log)",
+        unquoted,
+        words=("logit", "probit", "cloglog", "log", "identity", "sqrt", "inverse"),
+    ),
     Option("precision-weights", "C", "the column of weights w, if a row has the variance σ²/w", unquoted),
     Option("frequency-weights", "C", "the column that says how many rows each row stands for", unquoted),
     Option("sampling-weights", "C", "the column of a survey's weights: robust errors", unquoted),
@@ -182,7 +196,9 @@ _TEST = (
     )
 )
 _SIMULATION = {name: _TEST[name] for name in (*FIT, "statistic", "method", "matrix")} | _table(
-    Option("summary", "", "the table has a row for each mean, with the columns n and sd"),
+    Option(
+        "summary", "", "the table has a row for each mean, with the columns n and sd, or with --family only n"
+    ),
     Option("correlation", "X", "of its repeated measures, which --within names", _number),
     Option("cluster-size", "X", "the subjects in each of its clusters, which n then counts", _number),
     Option("icc", "X", "their intraclass correlation", _number),

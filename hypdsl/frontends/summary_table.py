@@ -19,9 +19,14 @@ _SHAPE = "Give a row for each mean with the columns n and sd, and a formula such
 def summary_model(formula: str, data: Any, within: list[str] | None, **guesses: Any) -> Model:
     """`within` names the factor whose levels are repeated measures. `guesses` go to `from_summary`."""
     response, _, terms = formula.partition("~")
-    sample = prepare(f"{response} + n + sd ~ {terms}", data)
+    columns = [response, "n"] if guesses.get("family") else [response, "n", "sd"]
+    sample = prepare(f"{' + '.join(columns)} ~ {terms}", data)
     names = sorted(sample.factors, key=lambda name: name in (within or ()))
-    if sample.covariates or sample.responses.shape[1] != 3 or not 1 <= len(names) <= 2 + bool(within):
+    if (
+        sample.covariates
+        or sample.responses.shape[1] != len(columns)
+        or not 1 <= len(names) <= 2 + bool(within)
+    ):
         raise DataError("Summaries need one column of means, and one or two factors of groups.", _SHAPE)
     if within and within != names[-1:]:
         raise OptionError("With --summary, --within names one factor of the formula.", _SHAPE)
@@ -32,7 +37,7 @@ def summary_model(formula: str, data: Any, within: list[str] | None, **guesses: 
     if (rows != 1).any():
         odd = int(np.argmax(rows != 1))
         raise DataError(f"There are {rows[odd]:,} complete rows for {cell_name(axes, odd)}.", _SHAPE)
-    mean, n, sd = sample.responses[np.argsort(cell)].T.reshape(3, *shape)
+    mean, n, *sd = sample.responses[np.argsort(cell)].T.reshape(len(columns), *shape)
     if within:
         if (n != n[..., :1]).any():
             raise DataError(
@@ -40,4 +45,6 @@ def summary_model(formula: str, data: Any, within: list[str] | None, **guesses: 
             )
         n = n[..., 0]
     labels = {axis.name: list(map(float if axis.numeric else str, axis.levels)) for axis in axes}
-    return from_summary(n, mean, sd, labels, within=within[0] if within else None, **guesses)
+    return from_summary(
+        n, mean, sd[0] if sd else None, labels, within=within[0] if within else None, **guesses
+    )

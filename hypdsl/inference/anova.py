@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from hypdsl.basis.basis import Basis
+from hypdsl.basis.fit import Fit
 from hypdsl.basis.influence import has_influence
 from hypdsl.core.errors import InferenceError, OptionError, with_notes
 from hypdsl.core.numerics import guarded
@@ -26,7 +27,9 @@ def run_anova(model: Basis, kind: int, settings: Settings, adjust: str | None) -
     check_suited(adjust, list(plan.hypotheses.values()))
     among = replace(settings, family_size=1 if adjust == "none" else len(plan.hypotheses))
     excused = NoVariation if has_influence(model.fit) else InferenceError
-    tests, reasons = run_possible(model, list(plan.hypotheses.items()), among, excused)
+    tests, reasons = run_possible(
+        model, list(plan.hypotheses.items()), among, excused, _fits(model, plan, settings)
+    )
     untestable = plan.untestable | reasons
     residual = None
     if has_influence(model.fit) and model.fit.pooled and all(test.result.details.table for test in tests):
@@ -40,6 +43,16 @@ def run_anova(model: Basis, kind: int, settings: Settings, adjust: str | None) -
         residual=residual,
         untestable=untestable,
     )
+
+
+def _fits(model: Basis, plan: anova_terms.Plan, settings: Settings) -> dict[str, Fit]:
+    """Types 1 and 2 compare nested models, and only in least squares does one fit serve them all."""
+    if model.submodel is None:
+        return {}
+    is_wald = str(settings.statistic).strip().casefold() == "wald"
+    with with_notes(model.notes), guarded():
+        columns = {label: each for label, each in plan.columns.items() if label in plan.hypotheses}
+        return {label: model.submodel(each, is_wald) for label, each in columns.items()}
 
 
 def _plan(model: Basis, kind: int) -> anova_terms.Plan:

@@ -12,10 +12,10 @@ from hypdsl.core.errors import OptionError, with_notes
 from hypdsl.core.numerics import Array, guarded, without_noise
 from hypdsl.core.wording import listing
 from hypdsl.design.formula_coding import coefficient_rows
-from hypdsl.inference import intervals
 from hypdsl.inference.contrasts.contrast import from_centred
 from hypdsl.inference.contrasts.estimability import refusal, unknown
 from hypdsl.inference.defaults import select
+from hypdsl.inference.details import how_estimated
 from hypdsl.inference.problem import problem_of
 from hypdsl.inference.settings import Settings
 from hypdsl.language.expressions.affine import picking
@@ -33,7 +33,7 @@ def run_coefficients(model: Basis, settings: Settings) -> CoefficientsRecord:
     space = model.design.space if model.design else fit.space
 
     def hypothesis(rows: Array, responses: Operator) -> LabelledHypothesis:
-        return from_block(space, "mu", from_centred(rows, responses, fit))
+        return from_block(space, space.location, from_centred(rows, responses, fit))
 
     with with_notes(model.notes), guarded():
         if model.design is None:
@@ -44,12 +44,20 @@ def run_coefficients(model: Basis, settings: Settings) -> CoefficientsRecord:
         if aliased.all():
             raise refusal(rows, fit)
         first = hypothesis(rows[~aliased][:1], picking(np.zeros(1, int), space.responses))
-        errors = select(problem_of(model, first, None), settings).statistic.errors
-        estimates = intervals.estimates(
-            fit, hypothesis(rows, Identity(space.responses)), errors, settings.confidence
+        statistic = select(problem_of(model, first, None), settings).statistic
+        every = hypothesis(rows, Identity(space.responses))
+        if statistic.inverted:
+            estimates, t = statistic.inverted.each_row(fit, every, settings.confidence)
+        else:
+            estimates = statistic.estimates(fit, every, settings.confidence)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                t = np.where(estimates.se > 0, estimates.estimate / estimates.se, np.nan)
+    t = -np.abs(t)
+    if statistic.inverted and (untested := np.flatnonzero(np.isnan(t) & ~aliased)).size:
+        notes.append(
+            f"These have no p-value, as their estimates are not defined or lie on the edge of the model: "
+            f"{listing([names[place] for place in untested])}."
         )
-    with np.errstate(divide="ignore", invalid="ignore"):
-        t = np.where(estimates.se > 0, -np.abs(estimates.estimate) / estimates.se, np.nan)
     if aliased.any():
         notes.append(
             "The data cannot tell these columns from those before them, so they are aliased: "
@@ -67,7 +75,7 @@ def run_coefficients(model: Basis, settings: Settings) -> CoefficientsRecord:
         inner=space.inner,
         estimates=estimates,
         pvalues=2 * np.where(estimates.df < 1e9, special.stdtr(estimates.df, t), special.ndtr(t)),
-        errors=fit.covariance(errors).description,
+        errors=how_estimated(model, fit, statistic),
         confidence=settings.confidence,
         notes=tuple(notes),
     )

@@ -161,6 +161,7 @@ def _skewed_mats(problem: TestProblem[Any], settings: Settings) -> str:
 
 STATISTIC_RULES = (
     Rule("max-t", _several_one_sided_rows),
+    Rule("score", _always),
     Rule("F", _method_of_f),
     Rule("wts", _permutes),
     Rule("F", _one_error_term),

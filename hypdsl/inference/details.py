@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from hypdsl.algebra.hypothesis import Block
 from hypdsl.algebra.operators import Identity
+from hypdsl.basis.basis import Basis
 from hypdsl.basis.fit import Fit
 from hypdsl.basis.influence import SubjectFit, has_influence
 from hypdsl.core.parameters import PARAMETERS, is_matrix
@@ -17,24 +20,34 @@ from hypdsl.inference.contrasts.contrast import KroneckerContrast
 from hypdsl.inference.outcome import Outcome
 from hypdsl.inference.problem import TestProblem
 from hypdsl.inference.ranges import moved
+from hypdsl.inference.registry import Statistic
+from hypdsl.inference.restricted.likelihood_test import LikelihoodTest, profile_of
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 from hypdsl.records.details import CellMeans, Covariances, ResultDetails, transformed_limits
 
 _PLOTTED_CELLS = 400
+_MOST_INVERTED = 200_000  # rows times cells
 _PLOTTED_GROUPS = 6
 _PLOTTED_VARIABLES = 60
 
 
-def details_of(problem: TestProblem[Any], outcome: Outcome, errors: str, confidence: float) -> ResultDetails:
+def details_of(
+    problem: TestProblem[Any], outcome: Outcome, statistic: Statistic, confidence: float
+) -> ResultDetails:
     """What every test has, and the parts that its statistic adds in `outcome.details`."""
-    model, fit = problem.model, problem.fit
+    model, fit, errors = problem.model, problem.fit, statistic.errors
     parts: dict[str, Any] = {
-        "estimates": partial(intervals.estimates, fit, problem.hypothesis, errors, confidence, outcome.reach)
+        "estimates": partial(statistic.inverted.estimates, problem, confidence)
+        if statistic.inverted
+        else partial(intervals.estimates, fit, problem.hypothesis, errors, confidence, outcome.reach)
     }
     if is_matrix(fit.parameter):
         parts["covariances"] = partial(_covariances, fit)
+    elif 0 < fit.space.cells <= _PLOTTED_CELLS and model.predicted:
+        parts["means"] = partial(_predicted_means, model, statistic.inverted, errors, confidence)
     elif 0 < fit.space.cells <= _PLOTTED_CELLS:
         parts["means"] = partial(_means, fit, model.response, errors, confidence)
-    if fit is model.fit:
+    if fit is model.fit or model.predicted:
         parts["residuals"] = model.residuals
         parts["curves"] = model.curves
     parts["random_effects"] = model.random_effects
@@ -67,6 +80,30 @@ def _means(fit: Fit, name: str, errors: str, confidence: float) -> CellMeans:
     return CellMeans(
         name, space.between, space.inner, value, lower, upper, noun, standing, data, cell, weights
     )
+
+
+def _predicted_means(model: Basis, test: LikelihoodTest | None, errors: str, confidence: float) -> CellMeans:
+    """On the scale of the response. They are only context, so a large model has Wald's quicker intervals."""
+    fit, space = model.fit_of("mu"), model.space
+    if test and profile_of(fit).estimate.likelihood.work * space.cells > _MOST_INVERTED:
+        test = replace(test, name="wald")
+    every = LabelledHypothesis(space, "mu", [Block(Identity(space.cells), np.zeros(space.cells))])
+    rows = (
+        test.untested_estimates(fit, every, confidence)
+        if test
+        else intervals.estimates(fit, every, errors, confidence)
+    )
+    value, lower, upper = (column[:, None] for column in (rows.estimate, rows.lower, rows.upper))
+    return CellMeans(
+        model.response, space.between, (), value, lower, upper, mean_noun(fit), {}, None, None, None
+    )
+
+
+def how_estimated(model: Basis, fit: Fit, statistic: Statistic) -> str:
+    """What a table of estimates says of its errors and intervals."""
+    if statistic.inverted:
+        return f"{model.setting} · intervals by the {statistic.inverted.title}"
+    return fit.covariance(statistic.errors).description
 
 
 def mean_noun(fit: Fit) -> str:

@@ -11,14 +11,12 @@ Fieller (1954), Journal of the Royal Statistical Society B 16, 175–185.
 
 from __future__ import annotations
 
-import re
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from hypdsl.algebra.hypothesis import Block
 from hypdsl.basis.covariance import Rows
 from hypdsl.basis.fit import Fit
 from hypdsl.core.numerics import Array, lengths, nonzero_or_one
@@ -28,8 +26,7 @@ from hypdsl.inference.intervals import critical_t, reached
 from hypdsl.inference.multiplicity.t_rows import stacked
 from hypdsl.inference.outcome import Outcome, Reach
 from hypdsl.inference.problem import TestProblem
-from hypdsl.language.hypotheses import printing
-from hypdsl.language.hypotheses.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.labelled import ratio_name
 from hypdsl.records.details import Estimates
 
 
@@ -105,7 +102,7 @@ def with_ratio(problem: TestProblem[Fit], outcome: Outcome, errors: str, confide
     critical = float(critical_t(df, confidence)[0])
     limits = partial(_reached, centre, df, outcome.reach) if outcome.reach else quotient.limits
     estimates = Estimates(
-        partial(_name, hypothesis),
+        partial(ratio_name, hypothesis),
         np.array([estimate]),
         np.array([se]),
         df,
@@ -132,20 +129,3 @@ def with_ratio(problem: TestProblem[Fit], outcome: Outcome, errors: str, confide
 
 def _reached(centre: float, df: Array, reach: Reach, critical: float) -> tuple[Array, Array]:
     return reached(np.array([centre]), df, np.array([-np.inf]), np.array([np.inf]), reach, critical)
-
-
-def _name(hypothesis: LabelledHypothesis, row: int) -> str:
-    assert hypothesis.ratio is not None
-    parts = (hypothesis.ratio.numerator, hypothesis.ratio.denominator)
-    return " / ".join(_part_name(hypothesis, part) for part in parts)
-
-
-def _part_name(hypothesis: LabelledHypothesis, part: Block) -> str:
-    columns, values = part.operator.row(0)
-    constant = -float(part.y[0])
-    if not len(columns):
-        return f"{constant:.15g}"
-    name = printing.row_name(hypothesis.space, hypothesis.parameter, columns, values)
-    if constant:
-        name += f" {'-' if constant < 0 else '+'} {abs(constant):.15g}"
-    return name if re.fullmatch(r"\w+(\[[^]]*\])?", name) else f"({name})"

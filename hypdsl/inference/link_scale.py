@@ -13,18 +13,23 @@ from hypdsl.basis.fit import Fit
 from hypdsl.core.link import IDENTITY, Link
 from hypdsl.core.numerics import Array
 from hypdsl.inference.outcome import Outcome
-from hypdsl.language.hypotheses.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis, ratio_name
 from hypdsl.records.details import Estimates
 
 _WHOLE = 1e-9
+_MEASURES = {"probability": "risk", "rate": "rate"}
 
 
 def _weights_on_means(fit: Fit, blocks: Sequence[Block]) -> tuple[Array, Array]:
     """For each row, the sum of its positive weights on the means, and that of its negative ones."""
-    parts = [block.operator.sparse().tocsc()[:, : fit.space.cells * fit.space.responses] for block in blocks]
-    total = np.concatenate([np.ravel(part.sum(1)) for part in parts])
-    size = np.concatenate([np.ravel(abs(part).sum(1)) for part in parts])
-    return (size + total) / 2, (size - total) / 2
+    means, added, subtracted = fit.space.cells * fit.space.responses * (1 + len(fit.space.points)), [], []
+    for block in blocks:
+        entries = block.operator.sparse()
+        rows = np.repeat(np.arange(len(block.y)), np.diff(entries.indptr))
+        weights = entries.data * (entries.indices < means)
+        added.append(np.bincount(rows, np.maximum(weights, 0), len(block.y)))
+        subtracted.append(np.bincount(rows, np.maximum(-weights, 0), len(block.y)))
+    return np.concatenate(added), np.concatenate(subtracted)
 
 
 def with_ratios(estimates: Estimates, fit: Fit, blocks: Sequence[Block]) -> Estimates:
@@ -42,6 +47,25 @@ def with_ratios(estimates: Estimates, fit: Fit, blocks: Sequence[Block]) -> Esti
     is_plain = (added == 0) | (np.abs(added - 1) < _WHOLE)
     title = fit.link.ratio if is_plain[is_ratio].all() else "back-transformed contrast"
     return replace(estimates, ratios=estimates.transformed(partial(_ratios, fit.link, is_ratio), title))
+
+
+def with_names(estimates: Estimates, fit: Fit, hypothesis: LabelledHypothesis) -> Estimates:
+    """For a model with a link: ratios of differences of eta, and the usual name of a comparison of mu."""
+    if hypothesis.ratio:
+        estimates = replace(estimates, name=partial(ratio_name, hypothesis))
+    if not fit.space.predicted(fit.parameter):
+        return estimates if hypothesis.ratio else with_ratios(estimates, fit, hypothesis.blocks)
+    word = _MEASURES.get(fit.noun)
+    if ratio := hypothesis.ratio:
+        added, subtracted = _weights_on_means(fit, [ratio.numerator, ratio.denominator])
+        is_plain = np.allclose(added, 1) and not (
+            subtracted.any() or ratio.numerator.y or ratio.denominator.y
+        )
+        title = f"{word} ratio" if word else "ratio of means"
+    else:
+        is_plain = np.allclose(_weights_on_means(fit, hypothesis.blocks), 1)
+        title = f"{word} difference" if word else "difference of means"
+    return replace(estimates, title=title) if is_plain else estimates
 
 
 def _ratios(link: Link, is_ratio: Array, differences: Array) -> Array:
@@ -68,7 +92,11 @@ def with_scale_caution(outcome: Outcome, fit: Fit, hypothesis: LabelledHypothesi
     if not (name := _ratio_on_the_scale(fit, hypothesis)):
         return outcome
     link = fit.link
-    if link.ratio:
+    if fit.parameter == "eta":
+        fix = "For that, write mu in place of eta." + f" A difference of eta gives the {link.ratio}." * bool(
+            link.ratio
+        )
+    elif link.ratio:
         value = np.log(1.25) / link.log_base
         fix = (
             f"For the {link.ratio}, test a difference, and the result shows its ratio: mu[a] = mu[b] says "

@@ -22,16 +22,15 @@ from hypdsl.basis.fit import Fit
 from hypdsl.core.errors import InferenceError, parts_of, with_notes
 from hypdsl.core.numerics import Array, guarded
 from hypdsl.core.wording import count
-from hypdsl.inference import intervals
 from hypdsl.inference.contrasts.contrast import contrast_on, departure
 from hypdsl.inference.contrasts.estimability import refusal, unknown
 from hypdsl.inference.defaults import select
-from hypdsl.inference.details import mean_noun
+from hypdsl.inference.details import how_estimated, mean_noun
 from hypdsl.inference.multiplicity.adjustments import ADJUSTMENTS
 from hypdsl.inference.multiplicity.letters import letters
 from hypdsl.inference.multiplicity.t_rows import stacked, tukey_pvalues
-from hypdsl.inference.problem import problem_of
-from hypdsl.inference.run import run_test
+from hypdsl.inference.problem import TestProblem, problem_of
+from hypdsl.inference.run import posed, run_problem
 from hypdsl.inference.settings import Settings
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis, Member
 from hypdsl.language.phrases.means_request import Mean, MeansRequest
@@ -41,9 +40,10 @@ _MOST_LETTERED = 60
 
 
 def run_means(model: Basis, request: MeansRequest, settings: Settings) -> MeansRecord:
-    fit, means = model.fit, request.means
+    means, first = request.means, request.means[0].hypothesis
     notes = [*model.notes, *request.notes]
     with with_notes(model.notes), guarded():
+        fit = model.fit_of(first.parameter, first.space.points)
         rows = [contrast_on(mean.hypothesis.blocks[0], fit) for mean in means]
         lost = [bool(unknown(row.between, fit).any()) for row in rows]
         if all(lost):
@@ -52,16 +52,15 @@ def run_means(model: Basis, request: MeansRequest, settings: Settings) -> MeansR
             notes.append(f"{count(sum(lost), 'mean')} cannot be estimated, as some cells have no data.")
         known = [mean for mean, is_lost in zip(means, lost, strict=True) if not is_lost]
         procedure = select(problem_of(model, known[0].hypothesis, None), settings)
-        errors = procedure.statistic.errors
         every = LabelledHypothesis(fit.space, fit.parameter, [mean.hypothesis.blocks[0] for mean in means])
-        estimates = intervals.estimates(fit, every, errors, settings.confidence)
+        estimates = procedure.statistic.estimates(fit, every, settings.confidence)
         if len(known) > 1:  # a difference may have another default test than a mean
             procedure = select(problem_of(model, _difference(known, (0, 1)), None), settings)
         lettered: dict[Mean, str] = {}
         for _, stratum in groupby(known, lambda mean: mean.stratum):
             compared = list(stratum)
             try:
-                lettered |= zip(compared, _letters(model, compared, settings), strict=True)
+                lettered |= zip(compared, _letters(model, fit, compared, settings), strict=True)
             except InferenceError as error:
                 notes.append(f"Letters are left out. {parts_of(error).cause}")
     return MeansRecord(
@@ -76,24 +75,24 @@ def run_means(model: Basis, request: MeansRequest, settings: Settings) -> MeansR
         sizes=None if fit.cell_sizes is None else np.array([fit.subjects_in(m.cells) for m in means]),
         letters=[lettered.get(mean, "") for mean in means],
         letters_by="Games and Howell's test" if procedure.method == "welch" else "Tukey's test",
-        errors=fit.covariance(errors).description if fit.parameter == "mu" else "",
+        errors=how_estimated(model, fit, procedure.statistic) if fit.parameter != "p" else "",
         confidence=settings.confidence,
         notes=tuple(dict.fromkeys(notes)),
     )
 
 
-def _letters(model: Basis, means: Sequence[Mean], settings: Settings) -> list[str]:
+def _letters(model: Basis, fit: Fit, means: Sequence[Mean], settings: Settings) -> list[str]:
     if len(means) == 1:
         return [""]
     if len(means) > _MOST_LETTERED:
         raise InferenceError(f"They would not be legible for {len(means):,} means.", "")
-    pvalues = _tukey(model, means, settings)
+    pvalues = _tukey(model, fit, means, settings)
     if np.isnan(pvalues).any():
         raise InferenceError(
             "Some differences have no standard error: a group needs 2 subjects whose values differ.",
             "",
         )
-    order = np.argsort([-_value(model.fit, mean) for mean in means], kind="stable")  # a is for the largest
+    order = np.argsort([-_value(fit, mean) for mean in means], kind="stable")  # a is for the largest
     by_size = letters(pvalues[np.ix_(order, order)] < 1 - settings.confidence)
     if by_size is None:
         raise InferenceError("They would need more than two alphabets.", "")
@@ -104,15 +103,16 @@ def _value(fit: Fit, mean: Mean) -> float:
     return float(departure(contrast_on(mean.hypothesis.blocks[0], fit), 0.0).item())
 
 
-def _tukey(model: Basis, means: Sequence[Mean], settings: Settings) -> Array:
+def _tukey(model: Basis, fit: Fit, means: Sequence[Mean], settings: Settings) -> Array:
     """The p-values that `pairwise` gives these means with `adjust="tukey"`, as a symmetric matrix."""
     pairs = list(combinations(range(len(means)), 2))
     settings = replace(settings, family_size=len(pairs))
     procedure = select(problem_of(model, _difference(means, pairs[0]), None), settings)
-    if procedure.method != "wild" and not model.fit.regrouping:
-        rows = stacked([contrast_on(mean.hypothesis.blocks[0], model.fit) for mean in means])
+    if procedure.method != "wild" and not (procedure.statistic.inverted or fit.regrouping):
+        rows = stacked([contrast_on(mean.hypothesis.blocks[0], fit) for mean in means])
         return tukey_pvalues(rows, procedure.statistic.errors)
-    tests = [run_test(model, _difference(means, pair), settings) for pair in pairs]
+    problems = TestProblem.joined([posed(model, _difference(means, pair), settings) for pair in pairs])
+    tests = [run_problem(problem, settings) for problem in problems]
     pvalues = np.ones((len(means), len(means)))
     for (first, second), result in zip(pairs, ADJUSTMENTS["tukey"].apply(tests, settings), strict=True):
         pvalues[first, second] = pvalues[second, first] = result.p_adjusted

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
@@ -52,6 +52,8 @@ class TestProblem(Generic[_Fit]):
         self.notes: list[str] = []
         self.blocks = list(hypothesis.blocks)
         self._steps: dict[object, Any] = {}
+        self._family: Sequence[TestProblem[Any]] = ()
+        self._shared: dict[object, Any] = {}
         self._as_written = not any(isinstance(block, Centred) for block in self.blocks)
         if fit.layout.nonestimable.size:
             for place, equation in enumerate(hypothesis.equations):
@@ -112,6 +114,19 @@ class TestProblem(Generic[_Fit]):
         if step not in self._steps:
             self._steps[step] = step(self)
         return self._steps[step]  # type: ignore[no-any-return]
+
+    def together(self, key: object, step: Callable[[Sequence[TestProblem[Any]]], _Step]) -> _Step:
+        """A step that is worked out once for all the problems that were `joined` with this one."""
+        if key not in self._shared:
+            self._shared[key] = step(self._family or [self])
+        return self._shared[key]  # type: ignore[no-any-return]
+
+    @staticmethod
+    def joined(problems: list[TestProblem[Any]]) -> list[TestProblem[Any]]:
+        shared: dict[object, Any] = {}
+        for problem in problems:
+            problem._family, problem._shared = problems, shared  # noqa: SLF001
+        return problems
 
     def reduced(self, metric: Metric) -> ReducedHypothesis:
         if metric not in self._steps:
@@ -189,7 +204,9 @@ def _of_repeated_rows(problem: TestProblem[Any]) -> TestProblem[Fit]:
 def problem_of(model: Basis, hypothesis: LabelledHypothesis, matrix: str | None) -> TestProblem[Fit]:
     if model.coefficients and not hypothesis.space.has_means:
         model = model.coefficients
-    problem = TestProblem(model, model.fit_of(hypothesis.parameter), hypothesis, matrix)
+    problem = TestProblem(
+        model, model.fit_of(hypothesis.parameter, hypothesis.space.points), hypothesis, matrix
+    )
     if hypothesis.parameter == "p":
         check_possible(problem.fit, hypothesis)
     if hypothesis.parameter == "R" and has_influence(problem.fit):

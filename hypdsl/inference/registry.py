@@ -10,17 +10,21 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from math import isfinite
 from typing import Any
 
+from hypdsl.basis.fit import Fit
 from hypdsl.basis.influence import has_influence
 from hypdsl.basis.random_effects import VarianceFit
 from hypdsl.core import limits
 from hypdsl.core.numerics import Array
 from hypdsl.core.parameters import is_matrix
+from hypdsl.inference import intervals
 from hypdsl.inference.contrasts.reduction import is_contrast
 from hypdsl.inference.contrasts.row_basis import Metric
 from hypdsl.inference.outcome import Outcome
 from hypdsl.inference.problem import TestProblem
+from hypdsl.inference.restricted.likelihood_test import NAMES, LikelihoodTest
 from hypdsl.inference.settings import Sampling
 from hypdsl.inference.stack import Stack
 from hypdsl.inference.statistics import (
@@ -38,6 +42,8 @@ from hypdsl.inference.statistics import (
     welch,
 )
 from hypdsl.inference.statistics.criteria import CRITERIA
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis
+from hypdsl.records.details import Estimates
 
 _RESAMPLING = ("permutation", "wild", "parametric", "resample")
 _FEW_REPEATS = (
@@ -65,6 +71,8 @@ class Statistic:
         How the rows of the hypothesis are reduced; None for as the option `matrix` says.
     errors
         The name of the covariance that goes with it, for intervals and adjustments.
+    inverted
+        If those come from the test itself, and not from a covariance.
     """
 
     name: str
@@ -72,6 +80,13 @@ class Statistic:
     needs: tuple[Need, ...] = ()
     metric: Metric | None = "invariant"
     errors: str = "separate"
+    inverted: LikelihoodTest | None = None
+
+    def estimates(self, fit: Fit, hypothesis: LabelledHypothesis, confidence: float) -> Estimates:
+        """Of rows that are not tested, such as means, with the intervals that go with this test."""
+        if self.inverted:
+            return self.inverted.untested_estimates(fit, hypothesis, confidence)
+        return intervals.estimates(fit, hypothesis, self.errors, confidence)
 
 
 @dataclass(frozen=True)
@@ -133,8 +148,12 @@ _WALD_METHODS = {
 _OWN_COVARIANCE = Need(_REML, lambda problem: bool(problem.fit.covariances))
 _FIXED_DF = Need("an outside estimate", _has_covariance("exact", "asymptotic"))
 _NORMAL = Need("an estimate without df", _has_covariance("asymptotic"))
+_LIKELIHOOD = Need("a model with the family option", lambda problem: problem.fit.profile is not None)
+_NO_LIKELIHOOD = Need("a model without the family option", lambda problem: problem.fit.profile is None)
+_DISPERSION = Need("a family whose dispersion is estimated", lambda problem: isfinite(problem.fit.profile.df))
 _SUBJECTS = Need(
-    "the groups' own variances, from a model without random terms, covariance, cluster or sampling weights",
+    "the groups' own variances, from a model without random terms, covariance, family, cluster or sampling "
+    "weights",
     lambda problem: has_influence(problem.fit),
 )
 _SUBJECTS_OR_FIXED_DF = Need(_SUBJECTS.what, lambda problem: _SUBJECTS.met(problem) or _FIXED_DF.met(problem))
@@ -183,7 +202,9 @@ _MANOVA = [
 
 
 def _wald_f(method: str) -> Procedure:
-    statistic = Statistic("F", wald_test.prepare, (_OWN_COVARIANCE, _WALD_METHODS[method]), errors=method)
+    statistic = Statistic(
+        "F", wald_test.prepare, (_OWN_COVARIANCE, _NO_LIKELIHOOD, _WALD_METHODS[method]), errors=method
+    )
     return Procedure(statistic, method, partial(wald_test.by_f, method))
 
 
@@ -198,6 +219,16 @@ def _regrouped(statistic: Statistic, run: Callable[[TestProblem[Any], Sampling],
     return Procedure(
         replace(statistic, needs=(_REGROUPING,), errors="welch"), "permutation", run, (_COMPARISON,)
     )
+
+
+def _from_likelihood(name: str, method: str) -> Procedure:
+    """The largest t of such a model is that of the score test's signed roots."""
+    test = LikelihoodTest("score" if name == "max-t" else name, on_f=method == "quasi-f")
+    prepare, run = (
+        (max_t.prepare, partial(max_t.by_roots, test)) if name == "max-t" else (wald_test.prepare, test.run)
+    )
+    statistic = Statistic(name, prepare, (_LIKELIHOOD,), inverted=test)
+    return Procedure(statistic, method, run, (_DISPERSION,) if test.on_f else ())
 
 
 PROCEDURES = (
@@ -253,6 +284,7 @@ PROCEDURES = (
     _regrouped(_WALD_CHI2, regrouped.wts_by_permutation),
     _regrouped(_ATS, regrouped.ats_by_permutation),
     _regrouped(Statistic("max-t", max_t.prepare), regrouped.max_t_by_permutation),
+    *(_from_likelihood(name, method) for name in (*NAMES, "max-t") for method in ("quasi-f", "asymptotic")),
 )
 
 STATISTICS = tuple(dict.fromkeys(procedure.statistic.name for procedure in PROCEDURES))

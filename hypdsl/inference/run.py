@@ -8,6 +8,7 @@ import numpy as np
 
 from hypdsl.basis.basis import Basis
 from hypdsl.basis.fit import Fit
+from hypdsl.basis.likelihood import Estimate
 from hypdsl.core.errors import pointing_at, with_notes
 from hypdsl.core.numerics import Array, guarded
 from hypdsl.inference import equivalence, fieller
@@ -35,8 +36,20 @@ class Tested:
 
 
 def run_test(model: Basis, hypothesis: LabelledHypothesis, settings: Settings) -> Tested:
+    return run_problem(posed(model, hypothesis, settings), settings)
+
+
+def posed(
+    model: Basis, hypothesis: LabelledHypothesis, settings: Settings, fit: Fit | None = None
+) -> TestProblem[Fit]:
     with with_notes(model.notes), guarded(), pointing_at(hypothesis.span):
-        problem = problem_of(model, hypothesis, settings.matrix)
+        if fit is not None:
+            return TestProblem(model, fit, hypothesis, settings.matrix)
+        return problem_of(model, hypothesis, settings.matrix)
+
+
+def run_problem(problem: TestProblem[Fit], settings: Settings) -> Tested:
+    with with_notes(problem.model.notes), guarded(), pointing_at(problem.hypothesis.span):
         procedure = select(problem, settings)
         problem = procedure.problem_for(problem)
         return Tested(problem, procedure, _result(problem, procedure, settings))
@@ -58,6 +71,16 @@ def pvalues_of(stack: Stack, procedure: Procedure, sampling: Sampling) -> Array:
     return np.asarray(np.max([procedure.on_stack(stack.of(half), sampling) for half in halves], 0))
 
 
+def pvalues_of_sets(problem: TestProblem[Fit], procedure: Procedure, estimate: Estimate) -> Array:
+    """The same for data sets that were fitted together by their likelihood; NaN where it cannot say."""
+    test = procedure.statistic.inverted
+    if test is None or test.name != procedure.statistic.name:
+        return np.full(len(estimate.beta), np.nan)
+    is_equivalence = problem.hypothesis.region.margin is not None
+    sides = problem.once(equivalence.one_sided_halves) if is_equivalence else [problem]
+    return np.asarray(np.max([test.on_sets(each, estimate) for each in sides], 0))
+
+
 def _result(problem: TestProblem[Fit], procedure: Procedure, settings: Settings) -> ResultRecord:
     model, hypothesis, statistic = problem.model, problem.hypothesis, procedure.statistic
     confidence = settings.confidence
@@ -66,7 +89,7 @@ def _result(problem: TestProblem[Fit], procedure: Procedure, settings: Settings)
         confidence = equivalence.interval_confidence(confidence)
         outcome = outcome.plus(equivalence.interval_note(confidence))
     outcome = with_scale_caution(outcome, problem.fit, hypothesis)
-    if hypothesis.ratio:
+    if hypothesis.ratio and not statistic.inverted:
         outcome = fieller.with_ratio(problem, outcome, statistic.errors, confidence)
     if hypothesis.parameter == "p":
         outcome = outcome.plus(*floor_notes(problem.fit, hypothesis, outcome.pvalue))
@@ -83,7 +106,8 @@ def _result(problem: TestProblem[Fit], procedure: Procedure, settings: Settings)
         rows=(hypothesis.rows, problem.reduced(metric).rank),
         model=model.name,
         setting=model.setting,
+        event=model.event,
         confidence=confidence,
         matrix=problem.matrix,
-        details=details_of(problem, outcome, statistic.errors, confidence),
+        details=details_of(problem, outcome, statistic, confidence),
     )

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from hypdsl.core.space import Axis, Variance
 from hypdsl.language.naming.names import factor_text, item_text, level_text
-from hypdsl.language.parsing.vocabulary import KEYWORDS, OPENINGS, PARAMETERS
+from hypdsl.language.parsing.vocabulary import KEYWORDS, OPENINGS, PARAMETERS, SCALES
 
 Offers = Iterable[tuple[str, str]]  # each text with its kind
 
@@ -60,11 +60,15 @@ def _in_phrase(opening: str, typed: str, axes: Sequence[Axis], slopes: Sequence[
     term, *clauses = _CLAUSE.split(typed)
     keywords = [word.lower() for word in clauses[::2]]
     keyword, last = (keywords[-1], clauses[-1]) if clauses else ("", term)
+    if re.search(r"(?i)\son\s+\Z", last):
+        return [(scale.split()[1], "parameter") for scale in SCALES]
     if last.rstrip().endswith("="):  # a covariate, which takes any number
         return ()
     if last.strip() and not last.rstrip().endswith((":", ",")):
         needs_control = opening == "each" and not keywords
-        return _words(["vs"] if needs_control else [word for word in ("at", "by") if word not in keywords])
+        return _words(
+            ["vs"] if needs_control else [word for word in ("at", "by", *SCALES) if word not in keywords]
+        )
     if keyword == "vs":
         names = term.strip().split(":")[last.count(":") :][:1]
         return _levels([axis for axis in axes if factor_text(axis.name) in names])

@@ -16,6 +16,7 @@ from hypdsl.language.naming.axes import all_axes
 from hypdsl.language.naming.cells import covariate_called
 from hypdsl.language.naming.coefficients import coding_notes, space_of
 from hypdsl.language.naming.indexing import symbol_of
+from hypdsl.language.naming.scales import parameter_of, phrase_symbol, with_points
 from hypdsl.language.naming.scope import Scope
 from hypdsl.language.parsing.syntax import FAMILIES, SENTENCES, Node, lines_of
 from hypdsl.language.parsing.vocabulary import PROPERTIES
@@ -24,10 +25,12 @@ from hypdsl.language.phrases.parts import term_of
 from hypdsl.language.statements import variances
 from hypdsl.language.statements.equations import StatedRows, rows_of, with_one_region
 
-_PARAMETERS: dict[str, Parameter] = {"mu": "mu", "beta": "mu", "p": "p", "V": "V", "R": "R"}
 _PARAMETER = re.compile(r"(?<![^\W\d])(?:mu|μ|µ|beta|β|V|R)(?:\b|[_0-9₀-₉])|\bvar\[")
 _STATEMENT = re.compile(rf"[=≤≥]|\b(?:{'|'.join(PROPERTIES)})\(")
-_RELATIVE_EFFECT = re.compile(r"(?<![^\W\d])p[\[_0-9₀-₉]")
+_LOCATIONS = {
+    "p": re.compile(r"(?<![^\W\d])p[\[_0-9₀-₉]"),
+    "eta": re.compile(r"(?<![^\W\d])(?:eta|η)[\[_0-9₀-₉]"),
+}
 _SENTENCE = re.compile(r"(?i)\bno +(?:effect +of|interaction|\w+ +trend +in) +([^\s;,]+)")
 
 
@@ -84,7 +87,7 @@ def _line(node: Node, space: Space, values: Mapping[str, object] | None) -> Line
     if variances.is_about_variances(node, space):
         return Line(label, (variances.vanishing(statements, space, label, span),), False, span)
     scope = _scope(node, space_of(node, space), values)
-    if scope.space is not space:
+    if scope.space is space.coefficients:
         for note in coding_notes(node, space):
             scope.note(note)
     if len(statements) == 1 and statements[0].is_family:
@@ -97,7 +100,7 @@ def _label(line: Node, space: Space) -> str:
     if line.parts[0].kind != "LABEL":
         return ""
     label, first = line.parts[0].text[:-1], line.parts[1]
-    has_parameter = _PARAMETER.search(label) or (space.location == "p" and _RELATIVE_EFFECT.search(label))
+    has_parameter = _PARAMETER.search(label) or _LOCATIONS.get(space.location, _PARAMETER).search(label)
     is_statement = bool(has_parameter and _STATEMENT.search(label))
     if sentence := _SENTENCE.search(label):  # fine as the title of equations, or of the same effect
         names = {*(axis.name for axis in all_axes(space)), *(slope.name for slope in space.slopes)}
@@ -123,22 +126,32 @@ def _scope(line: Node, space: Space, values: Mapping[str, object] | None) -> Sco
             symbol = symbol_of(node)[0]
         elif node.kind in SENTENCES:
             covariates = term_of([(part.name, part.span) for part in node.inside("term")], space).covariates
-            symbol, tested = "beta" if covariates else space.location, tested | covariates
+            symbol, tested = phrase_symbol(node, space, covariates), tested | covariates
         else:
             is_named = node.kind in ("item", "condition") and len(node.parts) == 2
             with_slopes |= is_named and covariate_called(node.parts[0].name, space) is not None
             continue
-        if parameter not in (None, _PARAMETERS[symbol]):
+        if parameter not in (None, parameter_of(symbol, space)):
             raise LanguageError(
                 f"This hypothesis mixes {parameter} and {symbol}.",
-                "It may be about means and coefficients, or about V, or about R: put each on its own line."
-                if "p" not in (parameter, symbol)
-                else "A model of ranks has p, and any other has mu, V and R.",
+                _apart(parameter, symbol, space),
                 node.span,
             )
-        parameter, with_slopes = _PARAMETERS[symbol], with_slopes or symbol == "beta"
+        parameter, with_slopes = parameter_of(symbol, space), with_slopes or symbol == "beta"
     parameter = parameter or space.location
-    return Scope(space, values, parameter, with_slopes and parameter == "mu", terms_tested=tested)
+    with_slopes &= parameter == parameter_of("beta", space)
+    return with_points(Scope(space, values, parameter, with_slopes, terms_tested=tested), line)
+
+
+def _apart(parameter: Parameter | None, symbol: str, space: Space) -> str:
+    if "p" in (parameter, symbol):
+        return "A model of ranks has p, and any other has mu, V and R."
+    if space.location == "eta":
+        return (
+            "mu is on the scale of the response, and eta, beta and phrases without `on mu` on that of "
+            "the link."
+        )
+    return "It may be about means and coefficients, or about V, or about R: put each on its own line."
 
 
 def _joint(statements: Sequence[Node], scope: Scope, label: str, span: Span) -> LabelledHypothesis:

@@ -28,6 +28,8 @@ _VECTORS: dict[str, Parameter] = {
     "mu": "mu",
     "μ": "mu",
     "µ": "mu",
+    "eta": "eta",
+    "η": "eta",
     "p": "p",
     "vech(V)": "V",
     "vech(R)": "V",
@@ -68,8 +70,9 @@ def _read(
         if sizes == [1] and responses > 1:  # as in a model without factors, an index then runs over responses
             sizes = []
     space = _space(sizes, responses)
-    if any(node.kind == "reference" and symbol_of(node)[0] == "p" for line in lines for node in line.walk()):
-        space = replace(space, location="p")
+    symbols = {symbol_of(node)[0] for line in lines for node in line.walk() if node.kind == "reference"}
+    if symbols & {"p", "eta"}:
+        space = replace(space, location="p" if "p" in symbols else "eta")
     hypotheses = [hypothesis for line in read_lines(lines, space, values) for hypothesis in line.hypotheses]
     if groups is None:
         shown = " × ".join(f"{size:,}" for size in sizes) or "1"
@@ -130,7 +133,7 @@ def _group_items(reference: Node, scope: Scope) -> list[Item]:
     items = [item for item in items if item.axis is None or item.axis.name == "group"]
     if scope.space.responses == 1:
         return items
-    if symbol_of(reference)[0] in ("mu", "p"):
+    if symbol_of(reference)[0] in ("mu", "eta", "p"):
         return items[: max(1, len(items) - 1)]
     is_entry = len(items) > 1 or any(item.joined and len(item.text) == 2 for item in items)
     return items[:-2] if is_entry else items

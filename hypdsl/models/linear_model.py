@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
+from scipy import special
 
 from hypdsl.basis.basis import Basis, Residuals
 from hypdsl.basis.influence import SubjectFit
@@ -32,6 +33,7 @@ def linear_model(frame: ModelFrame, rivals: Mapping[str, Estimator] | None = Non
         notes.append(
             "The residuals are as small as the last digits of the data, so they may be rounding error."
         )
+    notes += _not_measurements(design, means)
     covariances = CovarianceEstimator(design, means)
     return Basis(
         frame.formula,
@@ -54,3 +56,24 @@ def _residuals(frame: ModelFrame, means: SubjectFit) -> Residuals:
     plain = means.groups.whitened(weighted, -0.5)
     is_precision = frame.weights and frame.weights.kind == "precision"
     return Residuals(frame.responses - plain, weighted if is_precision else plain, frame.frequencies)
+
+
+def _not_measurements(design: Design, means: SubjectFit) -> list[str]:
+    """A caution on a response that is binary, or counts so small that a normal interval passes 0."""
+    name, values, groups = design.frame.response_name, design.frame.responses, means.groups
+    if any((part < 0).any() or (part % 1).any() for part in (values[:20, :20], values)):
+        return []
+    if values.max() == 1:
+        return [
+            f"{name} is 0 or 1, so a linear model's p-values are only approximate, and its intervals can "
+            'pass 0 and 1. For risks and odds ratios, use family="binomial" (in a cell, --family binomial).'
+        ]
+    if not means.pooled or groups.sizes.min() < 2:
+        return []
+    reach = special.stdtrit(means.pooled.df, 0.975) * means.pooled.sd / np.sqrt(groups.sizes)
+    if not (groups.means(values)[:, 0] < reach).any():
+        return []
+    return [
+        f"{name} looks like a count, and the interval of a group's mean goes below 0. For counts, use "
+        'family="poisson" (in a cell, --family poisson), or "negative-binomial" if they vary more.'
+    ]

@@ -16,7 +16,7 @@ from hypdsl.basis.influence import Pooled, SubjectFit, Subjects, cell_layout, co
 from hypdsl.core.errors import DataError, OptionError
 from hypdsl.core.numerics import Array, finite_array, lengths
 from hypdsl.core.space import Axis, Space
-from hypdsl.data.frame import Factor, ModelFrame
+from hypdsl.data.frame import Factor, ModelFrame, Term
 from hypdsl.data.indexes import distinct, is_labelled
 from hypdsl.design.groups import Groups
 from hypdsl.design.matrix import Design
@@ -26,21 +26,39 @@ from hypdsl.models.populations.linear import LinearPopulation
 
 def summary_model(n: object, mean: object, sd: Any, labels: object) -> Basis:
     means = _summary_fit(n, mean, sd, labels)
-    space = means.space
-    # One row for each group is enough to lay out the terms of an analysis of variance.
-    codes = np.unravel_index(np.arange(space.cells), [len(axis) for axis in space.between])
-    factors = {
-        axis.name: Factor(axis, level_codes) for axis, level_codes in zip(space.between, codes, strict=True)
-    }
-    formula = f"mean ~ {' * '.join(factors)}"
-    frame = ModelFrame(formula, means.value.fine, "mean", (), None, factors, {}, space.terms or (), ())
+    frame = group_frame(means.space.between, means.value.fine)
     return Basis(
-        f"{formula}, from summaries",
+        f"{frame.formula}, from summaries",
         means,
         design=Design(frame, frame.terms),
         response="mean",
         population=partial(_population, frame, means),
     )
+
+
+def group_frame(axes: Sequence[Axis], means: Array) -> ModelFrame:
+    """One row for each group, which is enough to lay out the terms of an analysis of variance."""
+    codes = np.unravel_index(np.arange(len(means)), [len(axis) for axis in axes])
+    factors = {axis.name: Factor(axis, level_codes) for axis, level_codes in zip(axes, codes, strict=True)}
+    return ModelFrame(f"mean ~ {' * '.join(factors)}", means, "mean", (), None, factors, {}, _terms(axes), ())
+
+
+def _terms(axes: Sequence[Axis]) -> tuple[Term, ...]:
+    names = tuple(axis.name for axis in axes)
+    return ((), *((name,) for name in names), *([names] if len(names) > 1 else []))
+
+
+def sizes_and_means(n: object, mean: object, labels: object) -> tuple[Array, Array, tuple[Axis, ...]]:
+    """A value of each for every group, and the axes that the groups form."""
+    means = np.atleast_1d(finite_array(mean, "mean"))
+    if means.ndim > 2 or not means.size:
+        raise OptionError(f"mean has the shape {means.shape}.", "Pass a list, or a table for two factors.")
+    sizes = for_each(aligned(n, mean, "n"), means.shape, "n")
+    if (sizes < 1).any() or (sizes % 1).any() or (sizes > 2**50).any():
+        raise OptionError(
+            "n has a value that is not a number of subjects.", "Give whole numbers, at least 1."
+        )
+    return sizes, means.ravel(), axes_of(labels, mean, means.shape)
 
 
 def _population(frame: ModelFrame, fit: SubjectFit) -> LinearPopulation:
@@ -59,11 +77,8 @@ def _population(frame: ModelFrame, fit: SubjectFit) -> LinearPopulation:
 
 
 def _summary_fit(n: object, mean: object, sd: Any, labels: object) -> SubjectFit:
-    n, sd = (aligned(value, mean, name) for value, name in ((n, "n"), (sd, "sd")))
-    means = np.atleast_1d(finite_array(mean, "mean"))
-    if means.ndim > 2 or not means.size:
-        raise OptionError(f"mean has the shape {means.shape}.", "Pass a list, or a table for two factors.")
-    sizes = for_each(n, means.shape, "n")
+    sizes, means, axes = sizes_and_means(n, mean, labels)
+    sd, means = aligned(sd, mean, "sd"), means.reshape([len(axis) for axis in axes])
     with suppress(TypeError, ValueError):  # a group of one has no SD, and needs none
         sd = (
             np.where(np.isnan(sd) & (sizes.reshape(means.shape) == 1), 0, sd)
@@ -71,18 +86,12 @@ def _summary_fit(n: object, mean: object, sd: Any, labels: object) -> SubjectFit
             else sd
         )
     sds = for_each(sd, means.shape, "sd")
-    if (sizes < 1).any() or (sizes % 1).any() or (sizes > 2**50).any():
-        raise OptionError(
-            "n has a value that is not a number of subjects.", "Give whole numbers, at least 1."
-        )
     if (sds < 0).any():
         raise OptionError("sd has a negative value.", "Give each group's standard deviation.")
     df = int(sizes.sum()) - means.size
     if not df:
         raise DataError("There are no residual degrees of freedom.", "At least one group needs 2 subjects.")
-    axes = axes_of(labels, mean, means.shape)
-    names = tuple(axis.name for axis in axes)
-    space = Space(axes, terms=((), *((name,) for name in names), *([names] if len(names) > 1 else [])))
+    space = Space(axes, terms=_terms(axes))
     each = np.arange(means.size)
     first = float(means.flat[0])
     common = first if (np.abs(means - first) <= abs(first) / 2).all() else 0.0

@@ -13,6 +13,8 @@ from hypdsl.core.numerics import Array, magnitude, without_noise
 from hypdsl.inference.contrasts.contrast import departure
 from hypdsl.inference.contrasts.influence import reduced_sizes
 from hypdsl.inference.problem import problem_of
+from hypdsl.inference.restricted.fit import restricted_fit
+from hypdsl.inference.restricted.likelihood_test import profile_of, restriction
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 
 _ROUNDING = 1e-10  # of a departure, relative to the spread of what it compares
@@ -52,7 +54,15 @@ def onto_null(population: Population, hypothesis: LabelledHypothesis) -> Populat
 
 def with_effect(population: Population, hypothesis: LabelledHypothesis, effect: float) -> Population:
     """The population in which H θ − y is `effect` times as large, by the least change of θ."""
-    return population.with_effect(Null(hypothesis, partial(_excess, population, hypothesis)), effect)
+    null = Null(
+        hypothesis, partial(_excess, population, hypothesis), partial(_restricted, population, hypothesis)
+    )
+    return population.with_effect(null, effect)
+
+
+def _restricted(population: Population, hypothesis: LabelledHypothesis, effect: float) -> Array:
+    problem = problem_of(population.exemplary, hypothesis, None)
+    return restricted_fit(profile_of(problem.fit).estimate, restriction(problem, effect)).beta
 
 
 def _excess(population: Population, hypothesis: LabelledHypothesis) -> Array:

@@ -24,7 +24,7 @@ from hypdsl.core.numerics import Array, guarded
 from hypdsl.inference.problem import TestProblem, problem_of
 from hypdsl.inference.registry import PROCEDURES, Procedure, applicable
 from hypdsl.inference.resampling.engine import scheduled, with_progress
-from hypdsl.inference.run import outcome_of, pvalues_of
+from hypdsl.inference.run import outcome_of, pvalues_of, pvalues_of_sets
 from hypdsl.inference.settings import REPLICATES, Sampling, whole_number
 from hypdsl.inference.stack import Stack, pseudo_errors
 from hypdsl.inference.statistics import repeated_f
@@ -159,6 +159,14 @@ def _on_stack(stack: Stack, procedure: Procedure, sampling: Sampling) -> Array |
 def pvalues(population: Population, tests: Sequence[PlannedTest], data: Array, sampling: Sampling) -> Array:
     """Data sets × tests; NaN where a data set was refused. They are fitted only if they must be."""
     table = np.full((len(data), len(tests)), np.nan)
+    if estimate := population.maxima(data):
+        for place, test in enumerate(tests):
+            table[:, place] = pvalues_of_sets(test.problem, test.procedure, estimate)
+        left = np.flatnonzero(np.isnan(table).any(1))
+        for row, model in zip(left.tolist(), population.fit_each(data[left]), strict=True):
+            for place in np.flatnonzero(np.isnan(table[row])).tolist():
+                table[row, place] = _pvalue(model, tests[place], {}, sampling) if model else np.nan
+        return table
     errors, models = None, population.fit_each(data)
     if truth := population.least_squares:
         errors = data - truth.means

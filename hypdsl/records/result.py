@@ -20,6 +20,8 @@ class ResultRecord:
         For an LSD test, a sentence.
     model, setting
         The formula, or what stands in for one; and how it was fitted, if that needs saying.
+    event
+        For a binary response, what is counted: "low = 1".
     caveat
         What its sentence must add, lest the result be taken for another.
     symbol
@@ -55,6 +57,7 @@ class ResultRecord:
     symbol: str
     details: ResultDetails
     setting: str = ""
+    event: str = ""
     caveat: str = ""
     p_adjusted: float | None = None
     adjust: str = "none"

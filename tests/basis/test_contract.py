@@ -21,6 +21,7 @@ WIDE["x"], WIDE["k"] = RNG.normal(size=36), RNG.poisson(4, 36)
 WIDE[["y", "y2", "y3"]] = RNG.normal(5, 1, (36, 3)) + RNG.normal(size=(36, 1))
 WIDE["w"], WIDE["site"] = 1 + WIDE.id % 4, WIDE.id // 2 % 13
 WIDE["died"] = RNG.random(36) < 0.8
+WIDE["events"], WIDE["spread"] = RNG.binomial(9, 0.4, 36), RNG.negative_binomial(3, 0.2, 36)
 VISITS = {"subject": "id", "within": "t"}
 
 PAGE = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text(encoding="utf-8")
@@ -77,6 +78,19 @@ MODELS = {
         "mu[{}, ., .]",
         [None, "satterthwaite"],
     ),
+    **{
+        family: (
+            lambda d, family=family, left=left: hypdsl.fit(f"{left} ~ A * B + x", d, family=family),
+            symbol + "[{}, .]",
+            [None],
+        )
+        for family, left, symbol in [
+            ("binomial", "cbind(events, 9 - events)", "mu"),
+            ("poisson", "k", "eta"),
+            ("negative-binomial", "spread", "mu"),
+            ("gamma", "I(spread + 1)", "mu"),
+        ]
+    },
     "summary": (summaries, "mu[{}, .]", [None, "welch"]),
     "outside counts": (
         lambda d: hypdsl.from_estimate(smf.poisson("k ~ A * B + x", d).fit(disp=0, tol=1e-12)),
@@ -120,7 +134,7 @@ def test_every_line_is_answered_and_every_form_has_its_numbers(kind):
         assert [result["pvalue"] for result in json.loads(dispatch.as_json(report))["results"]] == pvalues
         assert pickle.loads(pickle.dumps(report)).estimates.equals(report.estimates)
         assert all("n/a" not in text for text in (repr(report), report.to_latex(), report.sentence()))
-    table = model.means("A").to_frame()["mean"]
+    table = model.means("A" if kind == "ranks" else "A on eta").to_frame()["mean"]
     assert model.report("pairwise A").estimates.estimate.iloc[0] == pytest.approx(table["d1"] - table["d2"])
 
 
@@ -143,7 +157,8 @@ def test_a_mean_has_the_interval_of_its_test_and_a_term_the_test_of_its_phrase(k
     model = make(WIDE)
     row = model.report(f"{mean.format('d2')} = 0.5", method=method).estimates.iloc[0]
     columns = ["se", "df", "lower", "upper"]
-    assert model.means("A", method=method).to_frame().loc["d2", columns].tolist() == pytest.approx(
+    of = "A on eta" if mean.startswith("eta") else "A"
+    assert model.means(of, method=method).to_frame().loc["d2", columns].tolist() == pytest.approx(
         row[columns].tolist()
     )
     term, phrase = model.anova(method=method)["A:B"], model.test("no interaction A:B", method=method)

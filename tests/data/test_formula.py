@@ -218,7 +218,7 @@ def test_text_from_the_data_is_never_run():
         ("«y - y2» ~ 1", "I(post - pre)"),
         ("y ~ «factor»(dose)", "C(g)"),
         ("y ~ «as.factor»(dose)", "C(g)"),
-        ("«cbind»(y, y2) ~ A", "y1 + y2"),
+        ("«cbind(y, y2)» ~ A", "y1 + y2"),
         ("y ~ «sqr»(x)", "Did you mean sqrt?"),
         ("y ~ «np.ones»(99999999999)", "no function"),
         ("y ~ C(A, «['b', 'a']»)", "levels="),

@@ -15,10 +15,11 @@ CORRECTED_DEFAULTS = {("Model.test", "matrix")}
 def test_a_released_call_keeps_its_parameters(name):
     released, now = RELEASED["signatures"][name], surface.signatures()[name]
     by_position = [parameter for parameter in released if parameter[1] == "POSITIONAL_OR_KEYWORD"]
-    assert now[: len(by_position)] == by_position
+    assert [each[:2] for each in now[: len(by_position)]] == [each[:2] for each in by_position]
     defaults = {(keyword, kind): default for keyword, kind, default in now}
     for keyword, kind, default in released:
-        assert defaults.pop((keyword, kind)) == default or (name, keyword) in CORRECTED_DEFAULTS
+        # An argument that was required may become optional.
+        assert default in (defaults.pop((keyword, kind)), None) or (name, keyword) in CORRECTED_DEFAULTS
     assert all(default is not None or kind == "VAR_KEYWORD" for (_, kind), default in defaults.items())
 
 

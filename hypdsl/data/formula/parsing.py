@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
 
@@ -43,6 +43,8 @@ class Formula:
     nuisance: Terms
     random: tuple[RandomPart, ...]
     censored: bool = False  # whether the responses are the time and the status of Surv()
+    counts: bool = False  # whether the responses are the two of cbind()
+    offsets: tuple[Variable, ...] = ()
 
     @property
     def variables(self) -> list[Variable]:
@@ -78,15 +80,42 @@ def _parse_once(formula: str) -> Formula:
 
 def _parse(formula: str, values: Own) -> Formula:
     left, right, nuisance = _sides(formula)
-    if censored := left[0].value == "Surv" and is_one_call(left):
+    censored, counts = (left[0].value == name and is_one_call(left) for name in ("Surv", "cbind"))
+    if censored:
         responses: tuple[Variable | Pattern | Dot, ...] = _time_and_status(left, values)
+    elif counts:
+        responses = _counts(left, values)
     else:
         responses = tuple(_response(part, after or left[-1], values) for part, after in split(left, {"+"}))
     (fixed, before), (adjusted, after) = map(random_terms.separate, (right, nuisance))
-    terms = expand(fixed, values) if fixed else Terms(span=span_of(right))
-    others = expand(adjusted, values) if adjusted else Terms()
+    terms, offsets = _without_offsets(expand(fixed, values) if fixed else Terms(span=span_of(right)))
+    others, more = _without_offsets(expand(adjusted, values) if adjusted else Terms())
     random = tuple(part for tokens in before + after for part in random_terms.read(tokens, values))
-    return Formula(formula, span_of(left), responses, terms, others, random, censored)
+    return Formula(formula, span_of(left), responses, terms, others, random, censored, counts, offsets + more)
+
+
+def _counts(call: Tokens, values: Own) -> tuple[Variable, ...]:
+    arguments = [argument for argument, _ in split(call[2:-1], {","})]
+    if len(arguments) != 2 or not all(arguments):
+        raise DataError(
+            "cbind takes two counts for a binomial model: the events, and the non-events.",
+            "For several measured responses, such as length and width, write y1 + y2 ~ g.",
+            span_of(call),
+        )
+    return tuple(variable(argument, values) for argument in arguments)
+
+
+def _without_offsets(side: Terms) -> tuple[Terms, tuple[Variable, ...]]:
+    offsets = [product for product in side.products if any(each.is_offset for each in product)]
+    for product in offsets:
+        if len(product) > 1:
+            raise DataError(
+                "An offset has no coefficient, so it cannot interact.",
+                "Add it as a term of its own: y ~ a * b + offset(log(t)).",
+                next(each.span for each in product if each.is_offset),
+            )
+    products = tuple(product for product in side.products if product not in offsets)
+    return replace(side, products=products), tuple(each for (each,) in offsets)
 
 
 def _time_and_status(call: Tokens, values: Own) -> tuple[Variable, ...]:
@@ -151,6 +180,8 @@ def _response(tokens: Tokens, beside: Token, values: Own) -> Variable | Pattern 
         return Pattern(
             tuple("".join(token.value for token in part) for part, _ in split(tokens, {"*"})), span
         )
+    if tokens[0].value == "offset" and is_one_call(tokens):
+        raise DataError("An offset is no response.", "Put it after the ~: y ~ g + offset(log(t)).", span)
     if tokens[0].mark == "(" or any(mark for _, mark in split(tokens, {"-", "*", "/", ":", "**", ","})):
         raise DataError(
             "The left side takes responses joined by +, patterns such as gene_*, and a dot for the rest.",

@@ -42,12 +42,18 @@ class Recipe:
     row_weights: Weights | None = None
 
     def mean_at(self, values: Mapping[str, float]) -> Array:
-        """The mean of each column of the term if all rows had these values.
+        """The mean of each column of `at`."""
+        term = self.at(values)
+        shares = shares_of(self.row_weights) if len(term) > 1 else None
+        return np.asarray(term[0] + np.average(term - term[0], 0, shares), dtype=float)
+
+    def at(self, values: Mapping[str, float]) -> Array:
+        """The term, as rows × columns, if all rows had these values. One row may stand for all.
 
         What the term took from the data stays as it was fitted: a centre, a scale, knots or a median.
         """
         if not self.source:
-            return np.array([values[self.name]], dtype=float)
+            return np.array([[values[self.name]]], dtype=float)
         moved = [
             pd.Series(float(values[name]), argument.index)
             if name in values and name in self.columns
@@ -69,5 +75,4 @@ class Recipe:
                 "A logarithm needs a positive value, a B-spline one within the range of the data, "
                 "and ranks have none elsewhere.",
             )
-        term = term.reshape(len(term), -1)
-        return np.asarray(term[0] + np.average(term - term[0], 0, shares_of(self.row_weights)), dtype=float)
+        return np.asarray(term.reshape(len(term), -1), dtype=float)

@@ -24,15 +24,12 @@ _NUMPY = (
     *("around", "average", "column_stack", "digitize", "e", "float64", "inf", "interp", "isclose"),
     *("nanmean", "nanmedian", "nanstd", "percentile", "pi", "ptp", "select", "sinc", "where"),
 )
-_OUTSIDE = "which fit does not have: fit it with statsmodels, and pass the result to from_estimate."
 _INSTEAD = {
     "C": "Put C() around the whole term: C(x > 3).",
     "Q": 'Give Q() one name in quotes: Q("body weight").',
     "factor": "Write C(g) to make g a factor.",
-    "cbind": f"Counts of successes and failures need a binomial model, {_OUTSIDE} Only for several measured "
-    "responses, such as length and width, write y1 + y2 ~ g.",
-    "offset": f"Counts with an exposure need a Poisson model, {_OUTSIDE} For a linear model, subtract the "
-    "offset from the response: I(y - x) ~ g.",
+    "cbind": "Give a binomial model cbind(events, others) as its whole left side.",
+    "offset": "Give offset() one argument, and make it a term of its own: y ~ g + offset(log(t)).",
     "Surv": "Make Surv(time, status) the whole left side of the formula.",
     "strata": "For censored times, cross the strata with the other factors: Surv(time, status) ~ arm * site.",
     "ln": "The natural logarithm is log().",

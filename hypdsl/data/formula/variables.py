@@ -37,6 +37,7 @@ class Variable:
     has_text: bool = False  # whether it holds a string, as `g == "a"` does
     compares: bool = False  # whether it holds a comparison, as `x > 0.1` does
     factor: bool = False  # whether it is in C()
+    is_offset: bool = False  # whether it is in offset()
     levels: tuple[str, ...] | None = None
     contrast: str = ""  # the text of its coding
     coding: Any = field(default=None, compare=False)
@@ -44,6 +45,8 @@ class Variable:
 
 
 def variable(tokens: Tokens, values: Own) -> Variable:
+    if tokens[0].value == "offset" and is_one_call(tokens) and len(tokens) > 3:
+        return replace(variable(tokens[2:-1], values), span=span_of(tokens), is_offset=True)
     with pointing_at(span_of(tokens)):
         read = (
             _factor(tokens, values)

@@ -2,7 +2,7 @@
 
 1. `_Pipeline.__init__` reads every column in use. The reader records each one's gaps, so a column takes part
    in dropping incomplete rows simply by being read there.
-2. `prepare`, `prepare_observations` or `prepare_lsd` arranges the complete rows, which may drop more. It ends
+2. Each `prepare` function arranges the complete rows, which may drop more. It ends
    with a row of the table for each row of the frame.
 3. `_Pipeline.frame` takes each column at those rows. Only now are the terms computed, so that a transform
    such as center(x) sees each kept subject once.
@@ -33,6 +33,7 @@ from hypdsl.data.tables.censored import CensoredTimes, check_not_censored
 from hypdsl.data.tables.groupings import Groupings
 from hypdsl.data.tables.inputs import as_table
 from hypdsl.data.tables.levels import Levels, as_written, coded, firsts, in_order_of_visits
+from hypdsl.data.tables.outcomes import Kind, Outcomes, check_no_family, total_offset
 from hypdsl.data.tables.reader import Reader, RowPlaces
 from hypdsl.data.tables.responses import Responses
 from hypdsl.data.tables.right_side import factors_and_covariates
@@ -75,6 +76,9 @@ class _Pipeline:
         if responses is not CensoredTimes:
             check_not_censored(formula)
         self.responses = responses(formula, reader, self.taken)
+        if not isinstance(self.responses, Outcomes):
+            check_no_family(formula)
+        self.offsets = {each: reader.variable(each) for each in formula.offsets}
         self.variables = {each: reader.variable(each) for each in variables}
         self.groupings = Groupings(formula.random, reader)
         self.ids = None if subject is None else reader.levels(subject)
@@ -157,7 +161,11 @@ class _Pipeline:
 
     def cautions(self, frame: ModelFrame, rows: RowPlaces, *, can_average: bool = True) -> tuple[str, ...]:
         """On the units of analysis, for a frame with a row for each subject."""
-        used = {*self.taken, *self.responses.columns}
+        used = {
+            *self.taken,
+            *self.responses.columns,
+            *(name for each in self.offsets for name in each.columns),
+        }
         return units.cautions(frame, self.reader.table, rows, used, self.arrangement if can_average else None)
 
     def check_cells(self, axes: Sequence[Axis]) -> None:
@@ -231,6 +239,22 @@ def prepare_censored(formula: str, data: object, weighting: Weighting | None = N
         frame = replace(pipeline.frame(rows, times.checked(rows), sides.for_fit(parsed)), censored=True)
     pipeline.check_cells([factor.axis for factor in frame.factors.values()])
     return replace(frame, notes=frame.notes + pipeline.cautions(frame, rows, can_average=False))
+
+
+def prepare_outcomes(formula: str, data: object, kind: Kind, weighting: Weighting) -> ModelFrame:
+    """The frame of a model with a family, which takes responses of this kind."""
+    table = as_table(data)
+    parsed = parse(formula, table.values)
+    pipeline = _Pipeline(parsed, Reader(table), Arrangement(), partial(Outcomes, kind), weighting)
+    outcomes = pipeline.responses
+    assert isinstance(outcomes, Outcomes)
+    with with_notes(pipeline.notes):
+        rows, values, trials = outcomes.checked(pipeline.complete)
+        offset = total_offset(pipeline.offsets, rows)
+    frame = pipeline.frame(rows, values, sides.for_fit(parsed))
+    pipeline.check_cells([factor.axis for factor in frame.factors.values()])
+    notes = frame.notes + pipeline.cautions(frame, rows, can_average=False)
+    return replace(frame, notes=notes, location="eta", offset=offset, trials=trials, event=outcomes.event)
 
 
 def prepare_observations(

@@ -102,4 +102,6 @@ def _estimates_lead(results: Sequence[ResultRecord], hypothesis: LabelledHypothe
         return True
     columns, _ = hypothesis.blocks[0].operator.row(0)
     space = hypothesis.space
-    return hypothesis.parameter == "mu" and bool((columns >= space.cells * space.responses).all())
+    return hypothesis.parameter == space.location != "p" and bool(
+        (columns >= space.cells * space.responses).all()
+    )

@@ -1,4 +1,4 @@
-"""The two plots that check a linear model: for equal spread, and for normal errors."""
+"""The two plots that check a model: for equal spread, and for normal errors."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from hypdsl.records.result import ResultRecord
 
 
 def residuals(results: Sequence[ResultRecord]) -> c.Canvas:
-    """Each response's residuals are in units of their own root mean square."""
+    """Residuals that are not yet standardized are in units of their response's root mean square."""
     assert results[0].details.residuals
     pairs = results[0].details.residuals()
     seen = np.isfinite(pairs.residuals)
@@ -21,14 +21,17 @@ def residuals(results: Sequence[ResultRecord]) -> c.Canvas:
     spreads = lengths(np.where(seen, pairs.residuals, 0) * np.sqrt(counts), 0) / np.sqrt(
         np.maximum(counts.sum(0), 1)
     )
-    scaled, fitted = (pairs.residuals / nonzero_or_one(spreads))[seen], pairs.fitted[seen]
+    scaled, fitted = (
+        (pairs.residuals / (1 if pairs.name else nonzero_or_one(spreads)))[seen],
+        pairs.fitted[seen],
+    )
     figure, (spread, normal) = c.canvas(2, c.WIDTH + 1)
     kept, points = c.sampled(len(scaled))
     kept = np.union1d(kept, [scaled.argmin(), scaled.argmax()])  # the outliers are what one looks for
     weights = None if pairs.frequencies is None else counts[seen][kept]
     spread.axhline(0, color=c.COLOURS[1], linewidth=1)
     c.dots(spread, fitted[kept], scaled[kept], c.COLOURS[0], weights)
-    spread.set(xlabel="fitted value", ylabel="residual, in SDs")
+    spread.set(xlabel="fitted value", ylabel=pairs.name or "residual, in SDs")
     order, ranks = np.argsort(scaled), np.empty(len(scaled))
     ranks[order] = np.cumsum(counts[seen][order]) - counts[seen][order] / 2
     quantiles = special.ndtri(ranks[kept] / counts.sum())

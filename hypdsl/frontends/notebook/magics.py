@@ -96,7 +96,10 @@ class HypdslMagics(Magics):
           --frequency-weights C      a row stands for w equal rows
           --sampling-weights C       the weights of a survey, with robust errors (the method cr2)
           --cluster C                robust errors for independent clusters of rows (the method cr2)
-          --statistic S              F, ats, wts, mats, highdim, max-t, wilks, pillai, hotelling, roy
+          --family F --link L        binomial, quasibinomial, poisson, quasipoisson, negative-binomial, gamma;
+                                     eta is then the linear predictor, and a phrase may end with: on mu
+          --statistic S              F, ats, wts, mats, highdim, max-t, wilks, pillai, hotelling, roy;
+                                     with a family score, lr, wald, whose methods are quasi-f and asymptotic
           --method M                 exact, welch, permutation, wild, parametric, resample, asymptotic, box,
                                      box-chi2, greenhouse-geisser, huynh-feldt, kenward-roger, satterthwaite
           --matrix M                 how the ATS weighs the rows: canonical, standardized or written

@@ -19,7 +19,14 @@ from hypdsl.core.space import Axis, Space
 from hypdsl.core.wording import left_out, listing
 from hypdsl.data.frame import Term
 from hypdsl.design.matrix import Design
-from hypdsl.design.term_rows import AddedRows, contains, in_sequence, over_nested_levels, unweighted_rows
+from hypdsl.design.term_rows import (
+    AddedRows,
+    columns_without,
+    contains,
+    in_sequence,
+    over_nested_levels,
+    unweighted_rows,
+)
 from hypdsl.inference.contrasts import estimability
 from hypdsl.inference.contrasts.contrast import from_centred
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis, from_block
@@ -31,6 +38,7 @@ class Plan:
     hypotheses: dict[str, LabelledHypothesis] = field(default_factory=dict)
     untestable: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    columns: dict[str, Array] = field(default_factory=dict)  # types 1 and 2: of the model that adds each term
 
 
 def plan(design: Design, fit: Fit, kind: int) -> Plan:
@@ -52,8 +60,11 @@ def plan(design: Design, fit: Fit, kind: int) -> Plan:
     plain: set[Term] = set()
     for place, term in enumerate(terms):
         # Type 1 leaves this term and the later ones out of the model, and type 2 only this one.
-        dropped = terms[place:] if kind == 1 else [term]
-        rows = unweighted_rows(design, term) if added is None else added.rows(term, dropped)
+        if added is None:
+            rows = unweighted_rows(design, term)
+        else:
+            before = columns_without(design, terms[place:] if kind == 1 else [term])
+            rows, tests.columns[":".join(term)] = added.rows(term, before), before | design.columns_of([term])
         if kind == 3 and not estimability.unknown(rows, fit).any():
             plain.add(term)
         elif kind == 3:
@@ -124,4 +135,6 @@ def _crossed(space: Space, fit: Fit, between: Array, within: tuple[Axis, ...]) -
     averaged = prod(len(axis) for axis in space.within if axis not in within)
     responses = Identity(len(space.response) if space.response else 1)
     between = between / magnitude(between, 1)[:, None]
-    return from_block(space, "mu", from_centred(between, kron(*inner, responses, scale=1 / averaged), fit))
+    return from_block(
+        space, space.location, from_centred(between, kron(*inner, responses, scale=1 / averaged), fit)
+    )

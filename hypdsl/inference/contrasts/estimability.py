@@ -74,7 +74,9 @@ def cause(rows: Array, fit: Fit) -> str:
     free = lengths(layout.nonestimable) > _TOLERANCE * layout.sizes
     starts = np.array(space.slope_starts) * space.row_length(fit.parameter) // len(fit.scales)
     runs = zip(space.slopes, starts, starts[1:], strict=False)
-    slopes = [slope for slope, start, stop in runs if free[start:stop].any()]
+    slopes = [
+        slope for slope, start, stop in runs if space.predicted(fit.parameter) or free[start:stop].any()
+    ]
     sizes = fit.cell_sizes
     # A fit with one column has a row of θ for each response of each cell.
     axes = space.between if fit.mean_rows == space.cells else (*space.between, *space.inner)
@@ -89,7 +91,7 @@ def cause(rows: Array, fit: Fit) -> str:
             f"{blocks[0]} cannot be told apart from the other terms, as some of its levels lack a group. "
             f"If each level lies within one group, as a cage does, write (1 | {blocks[0]}) instead"
         )
-    if slopes and fit.parameter == "mu":
+    if slopes and fit.parameter in ("mu", "eta"):
         names = [slope.name for slope in slopes]
         return (
             f"{listing(names)} cannot be told apart from the other terms (collinear, or constant in a group)"

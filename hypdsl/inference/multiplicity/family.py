@@ -7,11 +7,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from hypdsl.basis.basis import Basis
+from hypdsl.basis.fit import Fit
 from hypdsl.core.errors import InferenceError, OptionError, parts_of
 from hypdsl.core.wording import choose, left_out
 from hypdsl.inference.contrasts.estimability import NotEstimable
 from hypdsl.inference.multiplicity.adjustments import ADJUSTMENTS, adjust_family
-from hypdsl.inference.run import Tested, run_test
+from hypdsl.inference.problem import TestProblem
+from hypdsl.inference.run import Tested, posed, run_problem
 from hypdsl.inference.settings import Settings
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 from hypdsl.language.reading import Line
@@ -119,16 +121,26 @@ def run_possible(
     members: Sequence[tuple[str, LabelledHypothesis]],
     settings: Settings,
     excused: type[InferenceError],
+    fits: Mapping[str, Fit] | None = None,
 ) -> tuple[list[Tested], dict[str, str]]:
-    """The tests, and for each label that has none the reason. If none has a result, that is refused."""
-    tests, refusals = [], {}
-    for label, hypothesis in members:
+    """The tests, and for each label that has none the reason. If none has a result, that is refused.
+
+    `fits` has the labels that are tested in a part of the model.
+    """
+    problems, tests, refusals = {}, [], {}
+    for place, (label, hypothesis) in enumerate(members):
         try:
-            test = run_test(model, hypothesis, settings)
+            problems[place] = posed(model, hypothesis, settings, (fits or {}).get(label))
         except excused as error:
-            refusals[label] = error
+            refusals[place] = error
+    TestProblem.joined(list(problems.values()))
+    for place, problem in problems.items():
+        try:
+            test, label = run_problem(problem, settings), members[place][0]
+        except excused as error:
+            refusals[place] = error
         else:
             tests.append(replace(test, result=replace(test.result, label=label)) if label else test)
     if not tests:
-        raise next(iter(refusals.values()))
-    return tests, {label: parts_of(error).cause for label, error in refusals.items()}
+        raise refusals[min(refusals)]
+    return tests, {members[place][0]: parts_of(refusals[place]).cause for place in sorted(refusals)}

@@ -115,10 +115,15 @@ def _rows_of(test: Tested) -> list[TestProblem[Any]]:
 
 
 def _by_t(name: str, rows: Sequence[TestProblem[Any]], owners: Sequence[Tested], alpha: float) -> _Adjusted:
-    contrast, errors = stacked([row.rows for row in rows]), owners[0].procedure.statistic.errors
-    t, root = studentized(contrast, errors)
+    statistic = owners[0].procedure.statistic
+    if statistic.inverted:
+        t, df, root = statistic.inverted.signed_roots(rows)
+    else:
+        contrast = stacked([row.rows for row in rows])
+        t, root = studentized(contrast, statistic.errors)
+        df = contrast.fit.covariance(statistic.errors).df(contrast.matrix)
     sides = np.array([row.side for row in rows])
-    t, df = oriented(t, sides), contrast.fit.covariance(errors).df(contrast.matrix)
+    t = oriented(t, sides)
     df = np.where([test.result.method in _NORMAL_METHODS for test in owners], np.inf, df)
     notes = []
     if name == "tukey":

@@ -59,7 +59,9 @@ def single_rows(problem: TestProblem[Any]) -> list[TestProblem[Any]]:
             row = LabelledHypothesis(whole.space, whole.parameter, [entries], region=whole.region)
             row.reads_slopes = False  # the whole hypothesis has the notes on its slopes
             singles.append(TestProblem(problem.model, problem.fit, row, problem.matrix))
-    return [row for row in singles if within_model(row.rows.between, row.fit.layout.design_root).any()]
+    return TestProblem.joined(
+        [row for row in singles if within_model(row.rows.between, row.fit.layout.design_root).any()]
+    )
 
 
 def tukey_pvalues(means: Contrast, errors: str) -> Array:

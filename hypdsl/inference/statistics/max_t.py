@@ -28,6 +28,7 @@ from hypdsl.inference.outcome import Observed, Outcome
 from hypdsl.inference.problem import SubjectProblem, TestProblem
 from hypdsl.inference.resampling.engine import Scheme, resample_stack
 from hypdsl.inference.resampling.studentized import squares
+from hypdsl.inference.restricted.likelihood_test import LikelihoodTest
 from hypdsl.inference.settings import Sampling
 from hypdsl.inference.stack import Stack
 
@@ -60,7 +61,16 @@ def _largest_t(errors: str, problem: TestProblem[Any]) -> tuple[float, Array, fl
 
 
 def by_t(errors: str, problem: TestProblem[Any], sampling: Sampling) -> Outcome:
-    largest, root, df = _largest_t(errors, problem)
+    return _against_maximum(problem, *_largest_t(errors, problem))
+
+
+def by_roots(test: LikelihoodTest, problem: TestProblem[Any], sampling: Sampling) -> Outcome:
+    prepare(problem)
+    t, df, root = test.signed_roots(problem.once(single_rows))
+    return _against_maximum(problem, float(oriented(t, problem.side).max()), root, float(df.min()))
+
+
+def _against_maximum(problem: TestProblem[Any], largest: float, root: Array, df: float) -> Outcome:
     distribution = maximum.of_correlated(root, np.full(len(root), problem.side))
     tail = partial(tail_of, distribution, df)
     lowest = -4.0 if problem.side else 0.0

@@ -249,7 +249,7 @@ def _unknown(word: Node, scope: Scope) -> LanguageError:
     elif name.casefold() in ("no", "effect", "interaction", "trend", "linear", "quadratic", "cubic"):
         cause = "This is not one of the phrases."
         fix = "Write no effect of A, or no interaction A:B, or no linear trend in A (also quadratic, cubic)."
-    elif name.casefold() in ("by", "at"):
+    elif name.casefold() in ("by", "at", "on"):
         cause = f"{name} follows a phrase, such as no effect of A or pairwise A."
         fix = "In an equation, put the level in the index: mu[a1, b1] = mu[a2, b1]."
     elif name.casefold() in ("tukey", "dunnett"):
@@ -257,7 +257,7 @@ def _unknown(word: Node, scope: Scope) -> LanguageError:
         fix = "Write pairwise A with --adjust tukey, or each A vs a1 with --adjust dunnett."
     else:
         known = (*vocabulary.PARAMETERS, *vocabulary.FUNCTIONS, *vocabulary.PROPERTIES, *FAMILIES)
-        symbols = "p[level]" if space.location == "p" else "mu, beta, V and R"
+        symbols = {"p": "p[level]", "eta": "mu, eta and beta"}.get(space.location, "mu, beta, V and R")
         meant = _SYNONYMS.get(stem.casefold(), stem)
         fix = suggestion(meant, (word for word in known if len(word) > 1 or len(meant) == 1))
         fix += f"The parameters are {symbols}; for a Python variable, write {{{name[:60]}}}."

@@ -26,7 +26,7 @@ def check_width(columns: int, space: Space) -> None:
 
 
 def check_same_parameters(made_for: Space, parameter: Parameter, columns: int, space: Space) -> None:
-    if not is_matrix(parameter) and parameter != space.location:
+    if not is_matrix(parameter) and parameter != space.location and not space.predicted(parameter):
         raise OptionError(
             f"The hypothesis is about {PARAMETERS[parameter].noun}, "
             f"but the model has {PARAMETERS[space.location].noun}.",
@@ -39,7 +39,9 @@ def check_same_parameters(made_for: Space, parameter: Parameter, columns: int, s
                 f"The hypothesis was made for {_sizes(made_for)}, but the model has {_sizes(space)}.",
                 "Pass its text to the model, or give parse() the model's groups= and responses=.",
             )
-    elif _names(made_for, with_slopes) != _names(space, with_slopes):
+    elif _names(made_for, with_slopes) != _names(space, with_slopes) or (
+        with_slopes and made_for.location != space.location
+    ):
         raise OptionError(
             "The hypothesis was made for a model with other levels or terms.",
             "Pass its text instead: str(hypothesis).",

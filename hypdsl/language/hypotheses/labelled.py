@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -271,6 +272,8 @@ def on_space(hypothesis: LinearHypothesis, space: Space) -> LabelledHypothesis:
         return hypothesis
     else:
         check_same_parameters(hypothesis.space, hypothesis.parameter, hypothesis.columns, space)
+        if hypothesis.space.points:
+            space = replace(space, points=hypothesis.space.points)
         moved = LabelledHypothesis(
             space,
             hypothesis.parameter,
@@ -287,8 +290,26 @@ def on_space(hypothesis: LinearHypothesis, space: Space) -> LabelledHypothesis:
                 printing.affine_text(space, moved.parameter, part)
                 for part in (ratio.numerator, ratio.denominator)
             ]
-            moved.equations = (Equation(f"({parts[0]})/({parts[1]}) = {number_text(ratio.null)}", None),)
+            text = f"({parts[0]})/({parts[1]}) {moved.region.relation} {number_text(ratio.null)}"
+            moved.equations = (Equation(text, None),)
     with guarded():
         moved.check()
         moved.notes = (*notes, *moved.redundancy(by_row=False))
     return moved
+
+
+def ratio_name(hypothesis: LabelledHypothesis, row: int) -> str:
+    assert hypothesis.ratio is not None
+    parts = (hypothesis.ratio.numerator, hypothesis.ratio.denominator)
+    return " / ".join(_part_name(hypothesis, part) for part in parts)
+
+
+def _part_name(hypothesis: LabelledHypothesis, part: Block) -> str:
+    columns, values = part.operator.row(0)
+    constant = -float(part.y[0])
+    if not len(columns):
+        return f"{constant:.15g}"
+    name = printing.row_name(hypothesis.space, hypothesis.parameter, columns, values)
+    if constant:
+        name += f" {'-' if constant < 0 else '+'} {abs(constant):.15g}"
+    return name if re.fullmatch(r"\w+(\[[^]]*\])?", name) else f"({name})"

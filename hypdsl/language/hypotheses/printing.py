@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -17,9 +17,11 @@ from hypdsl.core.parameters import Parameter, is_matrix
 from hypdsl.core.regions import Region
 from hypdsl.core.space import Axis, Space
 from hypdsl.language.naming.axes import diagonal_positions, off_diagonal_entry, slope_axis, variable_axis
+from hypdsl.language.naming.cells import settings_text
 from hypdsl.language.naming.names import (
     AVERAGE,
     Choice,
+    choice_text,
     level_text,
     number_text,
     reference_text,
@@ -98,7 +100,8 @@ def block_text(space: Space, parameter: Parameter, block: Block, region: Region)
 
 def _combination(space: Space, parameter: Parameter, columns: Array, values: Array, most: int) -> str:
     entries = columns[values != 0].astype(np.int64), values[values != 0]
-    grids = (_matrix_grids if is_matrix(parameter) else _mean_grids)(space, parameter, *entries)
+    grids_of = _matrix_grids if is_matrix(parameter) else _point_grids if space.points else _mean_grids
+    grids = grids_of(space, parameter, *entries)
     if parameter == "var":
         return _sum_text([variance_text(space.variances[column]) for column in entries[0]], list(entries[1]))
     names: list[str] = []
@@ -143,6 +146,17 @@ def _mean_grids(space: Space, symbol: Parameter, columns: Array, values: Array) 
         )
         here = owners == owner
         yield _Grid(tuple(map(len, axes)), columns[here] - starts[owner], values[here], name)
+
+
+def _point_grids(space: Space, symbol: Parameter, columns: Array, values: Array) -> Iterator[_Grid]:
+    def name(point: Mapping[str, float], choices: Sequence[Choice]) -> str:
+        items = [*map(choice_text, space.between, choices), *settings_text(point)]
+        return f"{symbol}[{', '.join(items)}]" if items else symbol
+
+    owners, cells = np.divmod(columns, space.cells)
+    for owner in np.unique(owners).tolist():
+        here, point = owners == owner, ({}, *space.points)[owner]
+        yield _Grid(tuple(map(len, space.between)), cells[here], values[here], partial(name, point))
 
 
 def _slope_text(space: Space, slope: int, axes: Sequence[Axis], choices: Sequence[Choice]) -> str:

@@ -78,7 +78,7 @@ def over_nested_levels(rows: Operator, choices: Sequence[Choice], scope: Scope) 
 
 def over_theta(between: Operator, slopes: Sequence[int], scope: Scope) -> Operator:
     """Rows over the cells, or over those of each of these slopes in turn, as rows over all rows of θ."""
-    if not scope.with_slopes:
+    if scope.theta_rows == scope.space.cells:
         return between
     starts = scope.space.slope_starts
     runs = [np.arange(starts[slope], starts[slope + 1]) for slope in slopes] or [np.arange(starts[0])]
@@ -97,6 +97,9 @@ def at_settings(between: Operator, settings: Settings, scope: Scope) -> Operator
                 f"{name} = {value:.12g} lies outside the data, which run from {least:.6g} to {most:.6g}, "
                 "so the result rests on the form of the model alone."
             )
+    if scope.is_predicted:
+        first = scope.space.cells * (1 + scope.space.points.index(settings))
+        return multiply(between, picking(first + np.arange(scope.space.cells), scope.theta_rows))
     return multiply(between, in_each_cell([1.0, *scope.space.covariates.shifts(settings)], scope.space))
 
 

@@ -17,7 +17,7 @@ from hypdsl.language.naming.names import AVERAGE, KEEP, NUMBER, Choice, factor_t
 from hypdsl.language.naming.scope import Scope
 from hypdsl.language.parsing.syntax import Node
 
-_SPELLINGS = {"μ": "mu", "µ": "mu", "β": "beta"}
+_SPELLINGS = {"μ": "mu", "µ": "mu", "η": "eta", "β": "beta"}
 _MARKS: dict[str, Choice] = {".": AVERAGE, "·": AVERAGE, "•": AVERAGE, ":": KEEP}
 _SEARCHED_LEVELS = 5_000  # a position on a longer axis is taken without reading all its labels
 DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
@@ -38,10 +38,16 @@ class Item:
 
 
 def symbol_of(reference: Node) -> tuple[str, str]:
-    """`mu`, `beta`, `p`, `V` or `R`, and the digits that follow it."""
+    """`mu`, `eta`, `beta`, `p`, `V` or `R`, and the digits that follow it."""
     text = reference.parts[0].text.translate(DIGITS)
     symbol = text.rstrip("_,0123456789")
     return _SPELLINGS.get(symbol, symbol), text[len(symbol) :].lstrip("_")
+
+
+def scale_of(phrase: Node) -> str:
+    """`mu` or `eta`, if the phrase ends with `on` and one of them."""
+    words = [part.text.split()[-1] for part in phrase.parts if part.kind == "SCALE"]
+    return _SPELLINGS.get(words[0], words[0]) if words else ""
 
 
 def items_of(reference: Node, scope: Scope) -> list[Item]:

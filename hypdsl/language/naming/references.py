@@ -1,4 +1,4 @@
-"""mu, beta, p, V and R with their indices, as rows over θ."""
+"""mu, eta, beta, p, V and R with their indices, as rows over θ."""
 
 from __future__ import annotations
 
@@ -66,7 +66,7 @@ def reference(node: Node, scope: Scope) -> tuple[Affine, str]:
             f"This model is a vector of estimates, so it has no {symbol}.",
             f"{scope.space.why_no_means} Write beta[name], or beta1.".strip(),
         )
-    return _means(symbol, items, scope) if symbol in ("mu", "p") else _matrices(symbol, items, scope)
+    return _means(symbol, items, scope) if symbol in ("mu", "eta", "p") else _matrices(symbol, items, scope)
 
 
 def as_factor_hint(space: Space) -> str:
@@ -119,9 +119,9 @@ def means_at(choices: Sequence[Choice], settings: Settings, scope: Scope) -> tup
     rows = over_nested_levels(kron(*map(rows_for, space.between, choices)), choices, scope)
     value = _selected(at_settings(rows, settings, scope), space.between, choices, scope)
     if not settings:
-        return value, reference_text(space.location, all_axes(space), _trimmed(choices))
+        return value, reference_text(scope.parameter, all_axes(space), _trimmed(choices))
     items = [*map(choice_text, all_axes(space), _trimmed(choices)), *settings_text(settings)]
-    return value, f"{space.location}[{', '.join(items)}]"
+    return value, f"{scope.parameter}[{', '.join(items)}]"
 
 
 def _means(symbol: str, items: list[Item], scope: Scope) -> tuple[Affine, str]:
@@ -132,10 +132,10 @@ def _means(symbol: str, items: list[Item], scope: Scope) -> tuple[Affine, str]:
             "For means, or the proportions of a 0/1 response, write mu. For relative effects, fit with "
             "--ranks (ranks=True). For a Python variable, write {p}.",
         )
-    if symbol != space.location:
+    if symbol != "p" == space.location:
         raise LanguageError(
             "A model of ranks has relative effects, and no means.",
-            "Write p in place of mu, or fit without ranks.",
+            f"Write p in place of {symbol}, or fit without ranks.",
         )
     items, settings = split_settings(items, space)
     axes, hint = all_axes(space), as_factor_hint(space)

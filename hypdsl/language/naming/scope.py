@@ -37,7 +37,13 @@ class Scope:
         limits.PARAMETERS.check(self.columns, "The hypothesis")
 
     @property
+    def is_predicted(self) -> bool:
+        return self.space.predicted(self.parameter)
+
+    @property
     def theta_rows(self) -> int:
+        if self.is_predicted:
+            return self.space.cells * (1 + len(self.space.points))
         return self.space.slope_starts[-1] if self.with_slopes else self.space.cells
 
     @property

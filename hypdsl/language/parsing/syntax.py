@@ -24,14 +24,15 @@ _BRACES = "Braces hold the name of one Python variable, such as {H}; compute any
 _LISTS = "A list has square brackets and commas: [1, -1, 0], or [[1, -1, 0], [0, 1, -1]] for a matrix."
 _PHRASES = (
     "Write no effect of A, no interaction A:B, no linear trend in A, pairwise A, each A vs a1 or "
-    "consecutive A; then, if needed, at B=b1, x=3 and by C, D. Put a name with spaces in quotes."
+    "consecutive A; then, if needed, at B=b1, x=3 and by C, D; and last, on mu or on eta. "
+    "Put a name with spaces in quotes."
 )
 _IN_PHRASE = re.compile(r"(?i)\b(no +effect|no +interaction|trend|pairwise|each|consecutive)\b[^;\n]*\Z")
 _MEANS = "Name the factors of the means, as in dose, supp:dose or dose by supp at x=3."
 _HINTS = {
     ",": "Join statements with ; or and. Write decimals with a point.",
     ":": "A label stands at the start of a hypothesis: words, a colon, a space. Join statements with ;.",
-    "[": "Only mu, beta, p, V and R take an index, and only one: V[1, 2]. For a product, write * or @.",
+    "[": "Only mu, eta, beta, p, V and R take an index, and only one: V[1, 2]. For a product, write * or @.",
     "^": "Put a power of a power in parentheses.",
     "~": "The formula is given apart from the hypothesis: in a cell, on the first line.",
     "\\": "Write mu or μ, without a backslash. A line goes on by itself after an operator or ;.",

@@ -1,6 +1,6 @@
 """The words of the language. Completion imports this, so it must not need NumPy."""
 
-PARAMETERS = ("mu", "beta", "p", "V", "R")
+PARAMETERS = ("mu", "eta", "beta", "p", "V", "R")
 FUNCTIONS = ("tr", "diag", "offdiag", "vech", "sum", "mean", "kron", "I", "J", "P", "sqrt", "log", "exp")
 PROPERTIES = ("equal", "diagonal", "spherical", "sphericity", "compound_symmetry", "toeplitz")
 DEGREES = ("linear", "quadratic", "cubic")
@@ -14,3 +14,4 @@ OPENINGS = (
 )
 
 KEYWORDS = (*FUNCTIONS, "abs", *PROPERTIES, *OPENINGS, "at", "by", "vs", "and")
+SCALES = ("on mu", "on eta")

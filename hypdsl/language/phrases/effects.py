@@ -104,12 +104,16 @@ def statement(node: Node, phrase: Phrase, scope: Scope) -> tuple[Block, Equation
     return rows
 
 
+def _on(scope: Scope) -> str:
+    return " on mu" if scope.is_predicted else ""
+
+
 def _no_trend(node: Node, phrase: Phrase, scope: Scope) -> tuple[Block, Equation]:
     degree = node.parts[0].text.split()[1].lower()
     contrast = trends.contrast(degree, phrase, scope)
     note_hidden_interactions(phrase, scope)
     block = _block(phrase, {phrase.compared[0]: contrast}, scope)
-    along = f"in {factor_text(phrase.names[0])}{phrase.conditions_text(scope.space)}"
+    along = f"in {factor_text(phrase.names[0])}{phrase.conditions_text(scope.space)}{_on(scope)}"
     estimate = "slope" if degree == "linear" else f"{degree} coefficient"
     name = f"{estimate} {along}" if len(block.y) == 1 else None
     return block, Equation(f"no {degree} trend {along}", node.span, row_name=name, per_unit=True)
@@ -123,7 +127,7 @@ def _no_effect(phrase: Phrase, scope: Scope, span: Span | None) -> tuple[Block, 
     is_nested = not is_interaction and bool(set(phrase.compared) & set(cells.occurring(space)))
     block = _block(phrase, {place: equality(len(axes[place])) for place in phrase.compared}, scope, is_nested)
     words = "no interaction" if is_interaction else "no effect of"
-    text = f"{words} {':'.join(map(factor_text, phrase.names))}{phrase.conditions_text(space)}"
+    text = f"{words} {':'.join(map(factor_text, phrase.names))}{phrase.conditions_text(space)}{_on(scope)}"
     # The columns of cr(x, 3) add up to the intercept, so only their differences can be estimated.
     has_several_columns = len(_slopes_of(phrase, space)) > 1
     return block, Equation(text, span, is_interaction or has_several_columns)

@@ -12,12 +12,15 @@ from hypdsl.algebra.kronecker import kron
 from hypdsl.core import limits
 from hypdsl.core.errors import LanguageError, pointing_at
 from hypdsl.core.numerics import Array, guarded
+from hypdsl.core.parameters import Parameter
 from hypdsl.core.space import Axis, Space
 from hypdsl.language.hypotheses.labelled import Equation, LabelledHypothesis
 from hypdsl.language.naming import cells
 from hypdsl.language.naming.axes import all_axes
+from hypdsl.language.naming.indexing import scale_of
 from hypdsl.language.naming.names import AVERAGE, KEEP
 from hypdsl.language.naming.references import fixing_hint, means_at, numeric_hint
+from hypdsl.language.naming.scales import parameter_of, phrase_symbol, with_points
 from hypdsl.language.naming.scope import Scope
 from hypdsl.language.parsing.syntax import means_node
 from hypdsl.language.phrases.parts import Phrase, note_curves, note_hidden_interactions, read_phrase
@@ -86,11 +89,13 @@ def read_means(text: str | None, space: Space, values: Mapping[str, object] | No
             "This model is a vector of estimates, so it has no means.",
             space.why_no_means or "Give from_estimate a statsmodels result that was fitted from a formula.",
         )
-    scope = Scope(space, values, space.location)
+    default: Parameter = "mu" if space.location == "eta" else space.location
     if text is None or (isinstance(text, str) and not text.strip()):
-        return _request(Phrase((), (), frozenset()), scope)
+        return _request(Phrase((), (), frozenset()), Scope(space, values, default))
     node = means_node(text.strip() if isinstance(text, str) else text)
     with pointing_at(node.span), guarded():
+        parameter = parameter_of(phrase_symbol(node, space), space) if scale_of(node) else default
+        scope = with_points(Scope(space, values, parameter), node)
         phrase = read_phrase(node, scope)
         if phrase.covariates:
             name = min(phrase.covariates)
@@ -123,16 +128,19 @@ def _request(phrase: Phrase, scope: Scope) -> MeansRequest:
     standing = space.covariates.standing if space.covariates else {}
     columns = space.covariates.columns if space.covariates else {}
     unmoved = [term for term, sources in columns.items() if not {term, *sources} & set(phrase.settings)]
+    observed = tuple(name for name in space.adjusted if name in unmoved or name not in columns)
+    if scope.is_predicted:
+        observed = tuple(dict.fromkeys([*observed, *unmoved]))
     note_curves(phrase, scope, space.slopes)
     return MeansRequest(
         factors=tuple(axes[place] for place in phrase.compared),
         by=tuple(axes[place] for place in phrase.by),
         means=tuple(means),
         averaged=tuple(a.name for p, a in enumerate(axes) if choices[p] == AVERAGE and p not in phrase.by),
-        observed=tuple(name for name in space.adjusted if name in unmoved or name not in columns),
+        observed=observed,
         fixed={axes[p].name: axes[p].levels[c] for p, c in phrase.fixed.items() if isinstance(c, int)},
         settings=phrase.settings,
-        at_mean={term: standing.get(term) for term in unmoved if term not in space.adjusted},
+        at_mean={term: standing.get(term) for term in unmoved if term not in observed},
         notes=tuple(scope.notes),
     )
 
@@ -144,7 +152,7 @@ def _mean(phrase: Phrase, cell: tuple[int, ...], by: tuple[int, ...], stratum: s
     assert value.operator is not None
     equation = Equation(f"{name} = 0", None, row_name=name)
     hypothesis = LabelledHypothesis(
-        space, space.location, [Block(value.operator, np.zeros(1))], [equation], label=name
+        space, scope.parameter, [Block(value.operator, np.zeros(1))], [equation], label=name
     )
     hypothesis.reads_slopes = False
     rows = list(map(cells.rows_for, axes, choices))

@@ -25,6 +25,7 @@ from hypdsl.language.statements.blocks import check_range, checked_block
 from hypdsl.language.statements.properties import PROPERTIES
 
 _RELATIONS = {"=": "=", "==": "=", "<=": "<=", "≤": "<=", ">=": ">=", "≥": ">="}
+_MIRROR = str.maketrans("<>", "><")
 _INSTEAD = {
     "<": "To show that the left side is smaller, test >=; <= states the opposite null.",
     ">": "To show that the left side is larger, test <=; >= states the opposite null.",
@@ -225,7 +226,8 @@ def _ratio(node: Node, scope: Scope) -> StatedRows:
     (numerator, top_text), (denominator, bottom_text) = evaluate(top, scope), evaluate(below, scope)
     value, null_text = evaluate(number, scope)
     null = float(arithmetic.as_number(value, "The value of a ratio"))
-    if _relation(relation) != "=":
+    stated = _relation(relation) if quotient is node.parts[0] else _relation(relation).translate(_MIRROR)
+    if stated != "=" and not _is_positive(denominator, scope):
         sides = [top_text, f"({null_text}) * {bottom_text}"][:: 1 if quotient is node.parts[0] else -1]
         raise LanguageError(
             "The direction of a one-sided ratio depends on the sign of its denominator.",
@@ -246,8 +248,16 @@ def _ratio(node: Node, scope: Scope) -> StatedRows:
             raise LanguageError(
                 "This ratio is the same for all values of the parameters.", "Check its indices."
             )
-        block = checked_block(difference, scope, "=")
-    return StatedRows(block, Equation(f"{top_text}/{bottom_text} = {null_text}", node.span), ratio=ratio)
+        block = checked_block(difference, scope, stated)
+    equation = Equation(f"{top_text}/{bottom_text} {stated} {null_text}", node.span)
+    return StatedRows(block, equation, REGIONS[stated], ratio=ratio)
+
+
+def _is_positive(value: Value, scope: Scope) -> bool:
+    """Whether it is a sum of risks or rates."""
+    if not (scope.is_predicted and isinstance(value, Affine) and value.operator is not None):
+        return False
+    return bool(value.operator.sparse().min() >= 0 and value.offset.min() >= 0)
 
 
 def _relation(node: Node) -> str:

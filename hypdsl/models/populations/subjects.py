@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -74,26 +74,10 @@ class SubjectPopulation(Population):
     def patterns(self) -> Array:
         """Each subject's pattern. A group's are spread evenly over the order of `sort_keys`."""
         limits.WORKING_ENTRIES.check(self.entries, "One data set")
-        order = np.lexsort([*self.sort_keys()[::-1], self.member])
-        frequencies = self.frame.frequencies
-        counts = np.bincount(self.member, frequencies).astype(np.int64)
-        places = [
-            start + (2 * np.arange(size) + 1) * count // (2 * size)
-            for start, count, size in zip(np.cumsum(counts) - counts, counts, self.sizes, strict=True)
-        ]
-        chosen = np.concatenate(places)
-        return np.asarray(
-            order[
-                chosen
-                if frequencies is None
-                else np.searchsorted(np.cumsum(frequencies[order]), chosen, "right")
-            ]
-        )
+        return spread_evenly(self.member, self.sort_keys(), self.sizes, self.frame.frequencies)
 
     def sort_keys(self) -> list[Array]:
-        codes = [factor.codes for name, factor in self.frame.factors.items() if name in self.frame.adjusted]
-        weights = [self.frame.weights.values] if self.frame.weights and self.frame.frequencies is None else []
-        return codes + [column for values in self.frame.covariates.values() for column in values.T] + weights
+        return sort_keys(self.frame)
 
     @cached_property
     def study_frame(self) -> ModelFrame:
@@ -108,6 +92,28 @@ class SubjectPopulation(Population):
         return replace(frame, factors={**frame.factors, block: Factor(axis, np.tile(codes, len(self.sizes)))})
 
 
+def sort_keys(frame: ModelFrame) -> list[Array]:
+    codes = [factor.codes for name, factor in frame.factors.items() if name in frame.adjusted]
+    weights = [frame.weights.values] if frame.weights and frame.frequencies is None else []
+    offsets = [] if frame.offset is None else [frame.offset]
+    return codes + [column for values in frame.covariates.values() for column in values.T] + weights + offsets
+
+
+def spread_evenly(
+    member: Array, keys: Sequence[Array], sizes: Sequence[int], frequencies: Array | None
+) -> Array:
+    """So many rows of each group, at equal steps along the order of the keys."""
+    order, counts = np.lexsort([*keys[::-1], member]), np.bincount(member, frequencies).astype(np.int64)
+    places = [
+        start + (2 * np.arange(size) + 1) * count // (2 * size)
+        for start, count, size in zip(np.cumsum(counts) - counts, counts, sizes, strict=True)
+    ]
+    chosen = np.concatenate(places)
+    if frequencies is not None:
+        chosen = np.searchsorted(np.cumsum(frequencies[order]), chosen, "right")
+    return np.asarray(order[chosen])
+
+
 def _complete_block(frame: ModelFrame, member: Array) -> str | None:
     """The only factor after the bar, if each of its levels has one subject of each group."""
     names = [name for name in frame.adjusted if name in frame.factors]
@@ -118,9 +124,9 @@ def _complete_block(frame: ModelFrame, member: Array) -> str | None:
     return names[0] if (counts == 1).all() else None
 
 
-def bar_notes(frame: ModelFrame, member: Array) -> tuple[str, ...]:
+def bar_notes(frame: ModelFrame, member: Array, has_blocks: bool = True) -> tuple[str, ...]:
     """What becomes of the factors after the bar in a study of another size."""
-    if block := _complete_block(frame, member):
+    if has_blocks and (block := _complete_block(frame, member)):
         return (
             f"Each level of {block} is a complete block, so with equal groups n is the number of blocks.",
         )
@@ -143,5 +149,6 @@ def rows_of(frame: ModelFrame, rows: Array) -> ModelFrame:
         levels = factors[name].axis.levels
         factors[name] = Factor(Axis(name, tuple(levels[level] for level in used)), codes)
     covariates = {name: values[rows] for name, values in frame.covariates.items()}
+    offset = None if frame.offset is None else frame.offset[rows]
     weights = frame.weights[rows] if frame.weights and frame.frequencies is None else None
-    return replace(frame, factors=factors, covariates=covariates, weights=weights, notes=())
+    return replace(frame, factors=factors, covariates=covariates, weights=weights, offset=offset, notes=())

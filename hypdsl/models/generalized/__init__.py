@@ -1,0 +1,1 @@
+"""Generalized linear models: binary outcomes, counts and positive measurements."""

@@ -1,0 +1,92 @@
+"""What a user must know about a fit before trusting its tests."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from hypdsl.core.numerics import Array
+from hypdsl.core.space import cell_name
+from hypdsl.core.wording import count, listing
+from hypdsl.design.matrix import Design
+from hypdsl.models.generalized.fit import GeneralizedFit
+
+_BY_CHANCE = 0.05
+_WORTH_SAYING = 1.25  # with this much more variance than assumed, a 5% test rejects 8% of true nulls
+
+
+def on_the_fit(design: Design, fit: GeneralizedFit) -> Iterator[str]:
+    family, has_trials = fit.likelihood.family, bool((fit.weights > 1).any())
+    if fit.separation or (fit.likelihood.has_finite_edge and fit.side.any()):
+        yield _on_the_edge(design, fit)
+    if family.has_theta and not fit.alpha.any():
+        yield (
+            "The counts vary no more than Poisson counts do, so θ is infinite and the fit is the Poisson "
+            "model's. A test still estimates θ again under its null."
+        )
+    if family.name == "quasibinomial" and not has_trials and np.isin(fit.responses, (0, 1)).all():
+        yield "A 0/1 response has no dispersion: its mean fixes its variance. Use the binomial family."
+    if family.name == "poisson" or (family.name == "binomial" and has_trials):
+        yield from _overdispersion(fit)
+
+
+def _on_the_edge(design: Design, fit: GeneralizedFit) -> str:
+    link = fit.likelihood.link
+    side = (fit.separation.side if fit.separation else fit.side[0])[fit.likelihood.matrix.member]
+    groups = [
+        f"{what} in {listing(names)}"
+        for what, edge in (("no events", -1), ("only events", 1))
+        if (names := _groups_within(design, side == edge))
+    ]
+    rows = count(int(np.count_nonzero(side)), "row")
+    found = f"There are {', and '.join(groups)}" if groups else f"The model predicts {rows} without error"
+    if not fit.separation:
+        return (
+            f"{found}, so the fit lies on the edge of what the {link.name} link allows. Wald's test does not "
+            "hold there. The score test does, and it is the default."
+        )
+    return (
+        f"{found} (separation), so some estimates on the {link.name} scale are infinite. The score and "
+        "likelihood-ratio tests still apply, and their intervals give the finite limit."
+    )
+
+
+def _groups_within(design: Design, rows: Array) -> list[str]:
+    """The levels, or else the cells, all of whose rows are among these."""
+    if rows.all():
+        return ["the data"]
+    levels = [
+        f"{name}={factor.axis.levels[level]}"
+        for name, factor in design.frame.factors.items()
+        for level in np.setdiff1d(factor.codes[rows], factor.codes[~rows]).tolist()
+    ]
+    cells = np.setdiff1d(design.cell[rows], design.cell[~rows]).tolist()
+    return levels or [f"({cell_name(design.space.between, cell)})" for cell in cells]
+
+
+def _overdispersion(fit: GeneralizedFit) -> Iterator[str]:
+    """Pearson's χ², on a scaled χ² with its own variance, which is larger where few events are expected."""
+    likelihood, member = fit.likelihood, fit.likelihood.matrix.member
+    inside = fit.side[0, member] == 0
+    df = (
+        np.count_nonzero(inside)
+        - likelihood.matrix.size
+        + (fit.separation.directions.shape[1] if fit.separation else 0)
+    )
+    if df < 1:
+        return
+    dispersion = (fit.pearson_residuals() ** 2).sum() / df
+    if dispersion < _WORTH_SAYING:
+        return
+    variances = (fit.weights * likelihood.family.variance(fit.means[0])[member])[inside]
+    effective = df / (1 + np.median(1 / variances) / 2)
+    if special.chdtrc(effective, effective * dispersion) < _BY_CHANCE:
+        name = likelihood.family.name
+        instead = "quasipoisson or negative-binomial" if name == "poisson" else "quasibinomial"
+        yield (
+            f"The counts are overdispersed: they vary {dispersion:.3g} times as much as the {name} family "
+            f"assumes (Pearson's χ² over its {df:,} degrees of freedom). So the p-values are too small, and "
+            f"the intervals too short. Use the family {instead}."
+        )

@@ -1,0 +1,85 @@
+"""How well a model fits: its residuals, its deviance and its dispersion.
+
+The residuals of a discrete response fall on a few curves, whatever the fit. Randomized quantile residuals do
+not:
+each is the normal quantile of a point drawn between P(Y < y) and P(Y ≤ y), so they are standard normal if the
+model is right. A quasi-family has no distribution, and gets Pearson's residuals.
+
+References
+----------
+Dunn and Smyth (1996), Journal of Computational and Graphical Statistics 5, 236–244.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from hypdsl.basis.basis import Residuals
+from hypdsl.basis.supplement import Exhibit, Supplement
+from hypdsl.core.numerics import Array
+from hypdsl.models.generalized.fit import GeneralizedFit
+
+_TAIL = 1e-15  # beyond it, a probability has no digits left
+
+
+def residuals(fit: GeneralizedFit) -> Residuals:
+    family, means = fit.likelihood.family.name, _row_means(fit)
+    if family.startswith("quasi"):
+        pearson = fit.pearson_residuals()[0] / np.sqrt(fit.likelihood.dispersion)
+        return Residuals(means[:, None], pearson[:, None], name="Pearson residual")
+    observed = fit.responses[0] * fit.weights
+    shares = _distribution(fit, observed if family == "gamma" else np.round(observed), means)
+    if family != "gamma":
+        below = np.where(observed > 0, _distribution(fit, np.maximum(np.round(observed) - 1, 0), means), 0)
+        shares = below + np.random.default_rng(0).random(len(means)) * (shares - below)
+    name = "quantile residual" if family == "gamma" else "randomized quantile residual"
+    return Residuals(means[:, None], special.ndtri(shares.clip(_TAIL, 1 - _TAIL))[:, None], name=name)
+
+
+def _row_means(fit: GeneralizedFit) -> Array:
+    return np.asarray(fit.means[0, fit.likelihood.matrix.member])
+
+
+def _distribution(fit: GeneralizedFit, values: Array, means: Array) -> Array:
+    """P(Y ≤ value), for the events of a binomial row."""
+    family, alpha, dispersion = fit.likelihood.family.name, fit.alpha.item(), fit.likelihood.dispersion.item()
+    if family == "binomial":
+        others = np.maximum(fit.weights - values, 1)
+        return np.where(values < fit.weights, special.betainc(others, values + 1, 1 - means), 1.0)
+    if family == "gamma":
+        return np.asarray(special.gammainc(1 / dispersion, values / means / dispersion))
+    if alpha:
+        return np.asarray(special.betainc(1 / alpha, values + 1, 1 / (1 + alpha * means)))
+    return np.asarray(special.gammaincc(values + 1, means))
+
+
+def deviance(fit: GeneralizedFit) -> float:
+    """Twice what the log-likelihood falls short of a model that fits every row, with φ = 1."""
+    family, y, alpha = fit.likelihood.family, fit.responses[0], fit.alpha.item()
+    mean = np.where(fit.side[0, fit.likelihood.matrix.member] == 0, _row_means(fit), y)
+    if family.largest == 1:
+        each = special.rel_entr(y, mean) + special.rel_entr(1 - y, 1 - mean)
+    elif family.name == "gamma":
+        each = y / mean - 1 - np.log(y / mean)
+    elif alpha:
+        each = special.rel_entr(y, mean) - special.rel_entr(y + 1 / alpha, mean + 1 / alpha)
+    else:
+        each = special.kl_div(y, mean)
+    total = float(2 * fit.weights @ each)
+    return total if total > 1e-9 * fit.likelihood.dispersion.item() else 0.0
+
+
+def supplement(fit: GeneralizedFit) -> Supplement:
+    family, alpha = fit.likelihood.family, fit.alpha.item()
+    pearson = float((fit.pearson_residuals() ** 2).sum()) if fit.residual_df else 0.0
+    record = {"residual_df": fit.residual_df, "deviance": deviance(fit), "pearson_chi2": pearson}
+    titles = ["Residual df", "Deviance", "Pearson's χ²"]
+    if family.has_dispersion:
+        record["dispersion"], titles = fit.likelihood.dispersion.item(), [*titles, "Dispersion"]
+    if family.has_theta:
+        record["theta"], titles = 1 / alpha if alpha else np.inf, [*titles, "θ"]
+    table = pd.DataFrame([record], pd.Index([family.name], name="Family")).set_axis(titles, axis=1)
+    about = {"family": family.name, "link": fit.likelihood.link.name}
+    return Supplement([Exhibit("Goodness of fit", table)], {"fit": about | record})

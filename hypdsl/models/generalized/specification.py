@@ -1,0 +1,121 @@
+"""A family and a link on a design, and the `Basis` of their fit to some responses."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from hypdsl.basis.basis import Basis
+from hypdsl.basis.fit import Fit
+from hypdsl.core.errors import DataError, InferenceError
+from hypdsl.core.link import SmoothLink
+from hypdsl.core.numerics import Array
+from hypdsl.core.wording import count
+from hypdsl.data.frame import ModelFrame
+from hypdsl.design.matrix import Design
+from hypdsl.models.generalized import diagnostics, scales
+from hypdsl.models.generalized.families import Family
+from hypdsl.models.generalized.fit import GeneralizedFit, fit_generalized
+from hypdsl.models.generalized.model_matrix import ModelMatrix
+from hypdsl.models.generalized.rows import predictors_of
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    """All of a model but its responses, so that a simulation can fit many on one design.
+
+    Attributes
+    ----------
+    frame
+        Its `trials` weigh the rows. Outside the binomial families they are numbers of subjects that have a
+        row's mean response.
+    """
+
+    frame: ModelFrame
+    family: Family
+    link: SmoothLink
+
+    @cached_property
+    def design(self) -> Design:
+        return Design(self.frame, self.frame.terms)
+
+    @cached_property
+    def matrix(self) -> ModelMatrix:
+        return ModelMatrix(predictors_of(self.design))
+
+    @cached_property
+    def weights(self) -> Array:
+        return np.ones(self.design.n) if self.frame.trials is None else self.frame.trials
+
+    def fit(self, responses: Array, dispersion: float | None = None) -> GeneralizedFit:
+        """`responses` is sets × rows. A `dispersion` is taken as known."""
+        if self.family.has_dispersion and self.design.n <= self.matrix.size:
+            instead = self.family.name.removeprefix("quasi")
+            raise DataError(
+                f"The model has a parameter for each of its {count(self.design.n, 'row')}, so none is left "
+                "to estimate the dispersion.",
+                "Leave out a term, or add rows."
+                + f" Or use the {instead} family." * (instead != self.family.name),
+            )
+        return fit_generalized(self.family, self.link, self.matrix, responses, self.weights, dispersion)
+
+    def basis(self, fit: GeneralizedFit) -> Basis:
+        frame, design, family = self.frame, self.design, self.family
+        _check(fit)
+        eta = self._eta(fit)
+        noun = "mean"
+        if family.largest == 1:
+            noun = "proportion" if frame.trials is None and not frame.event else "probability"
+        noun = "rate" if frame.offset is not None and family.kind in ("counts", "amounts") else noun
+        setting = f"{family.name} family, {self.link.name} link"
+        return Basis(
+            frame.formula,
+            eta,
+            design=design,
+            response=frame.event or frame.response_name,
+            setting=setting + f", event: {frame.event}" * bool(frame.event),
+            event=frame.event,
+            predicted=partial(scales.means, design, fit, eta, noun),
+            submodel=partial(self._submodel, fit, eta),
+            residuals=partial(diagnostics.residuals, fit),
+            supplement=partial(diagnostics.supplement, fit),
+        )
+
+    def _eta(self, fit: GeneralizedFit) -> Fit:
+        design, cells = self.design, self.design.space.cells
+        eta = scales.linear_predictors(design, fit, round(self.weights.sum()))
+        counts = np.bincount(design.cell, self.weights, cells).round().astype(int)
+        return replace(eta, counts=counts[:, None], has_data=True)
+
+    def _submodel(self, whole: GeneralizedFit, eta: Fit, columns: Array, is_wald: bool) -> Fit:
+        """It keeps the whole model's dispersion, as an analysis of variance keeps its mean square."""
+        if self.matrix.subspace(columns).shape[1] == self.matrix.size:
+            return eta
+        if is_wald and not whole.side.any():
+            return scales.projected(eta, whole, columns)
+        matrix, dispersion = self.matrix.within(columns), whole.likelihood.dispersion.item()
+        fit = fit_generalized(self.family, self.link, matrix, whole.responses, self.weights, dispersion)
+        _check(fit)
+        smaller = self._eta(fit)
+        assert smaller.profile is not None
+        return replace(smaller, layout=eta.layout, profile=replace(smaller.profile, df=whole.dispersion_df))
+
+
+def _check(fit: GeneralizedFit) -> None:
+    family, link = fit.likelihood.family, fit.likelihood.link
+    if fit.is_exact.any():
+        raise DataError(
+            f"The model fits every row without error, so the {family.name} family has no dispersion to "
+            "estimate.",
+            "Check that the response varies within the groups.",
+        )
+    if not fit.maximum.converged.all():
+        usual = link.name == family.links[0]
+        raise InferenceError(
+            f"No maximum of the likelihood was found for the {family.name} family with the {link.name} link.",
+            "Check the data for extreme values, and any offset for its scale."
+            if usual
+            else f"Use the {family.links[0]} link. Hypotheses about mu still compare the means.",
+        )
