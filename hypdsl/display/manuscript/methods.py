@@ -94,6 +94,10 @@ def _analysis(
     yield f"{subject} tested with {listing(tests, _ALL)}."
     if any(getattr(result.hypothesis, "parameter", "") == "p" for result in results):
         yield "The tests concern relative effects, which are estimated from ranks."
+    if any(result.details.curves for result in results):
+        yield "The restricted means are the areas under each group's Kaplan–Meier curve."
+    if any(result.regrouped for result in results):
+        yield "Subjects were permuted among the groups that are compared, and each replicate was studentized."
     if any(map(sentences.one_sided, results)):
         yield "A p-value is one-sided where the table says so."
     if any(sentences.margin(result) is not None for result in results):

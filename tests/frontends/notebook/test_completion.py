@@ -28,6 +28,8 @@ def complete(notebook, marked):
         (CHICKS + "mu1 = mu2\nmu[casein] = mu[S¦]", ["mu[soybean", "mu[sunflower"]),
         (CHICKS + "mu[feed=l¦", ["mu[feed=linseed"]),
         (CHICKS + "pairw¦", ["pairwise"]),
+        ("%%hypothesis Surv(time, sta¦) ~ trt --data veteran", ["status"]),
+        ("%%hypothesis Surv(time, status) ~ trt --data veteran --horizon 90\nmu[s¦", ["mu[standard"]),
         (CHICKS + "no eff¦", ["no effect of"]),
         (CHICKS + "# pairw¦", []),
         (TEETH + "no effect of ¦", ["supp", "dose"]),

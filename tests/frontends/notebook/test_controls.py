@@ -35,6 +35,11 @@ def operate(panel, **changes):
         ("%anova Wt ~ Litter * Mother --data genotype", {"type": 1}),
         (LSD, {"weights": "pc", "scores": 2, "statistic": "trace", "method": "permutation"}),
         (LSD + " --weights pc --scores 2 --statistic trace", {"weights": "ss"}),
+        (
+            "%%hypothesis Surv(time, status) ~ celltype --data veteran --horizon 90 --resamples 99\n"
+            "pairwise celltype",
+            {"adjust": "tukey", "method": "asymptotic"},
+        ),
         (LSD, {"covariates": "petal_length"}),
     ],
 )
