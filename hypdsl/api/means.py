@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from hypdsl.display import html, means_view, plots, text
 from hypdsl.records.means_table import MeansRecord
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -39,9 +40,9 @@ class Means:
         """The means as a LaTeX table, for the booktabs package."""
         return means_view.as_latex(self._record)
 
-    def plot(self) -> Figure:
-        """A matplotlib figure of the means, their intervals and their letters."""
-        return plots.draw_means(self._record)
+    def plot(self, ax: Axes | None = None, **options: Unpack[plots.Options]) -> Figure:
+        """The means with their intervals and letters, or brackets. The options are those of `Result.plot`."""
+        return plots.draw_means(self._record, ax, options)
 
     def __repr__(self) -> str:
         return text.render(means_view.view(self._record))

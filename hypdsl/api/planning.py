@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
@@ -15,7 +15,7 @@ from hypdsl.core.errors import LanguageError, OptionError, Span, with_notes
 from hypdsl.core.numerics import guarded
 from hypdsl.core.printing import printable
 from hypdsl.core.wording import listing, suggestion
-from hypdsl.display import html, planning, text
+from hypdsl.display import html, planning, plots, text
 from hypdsl.inference.settings import Settings
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 from hypdsl.language.reading import Line, read
@@ -26,6 +26,7 @@ from hypdsl.planning.simulation import Simulation
 from hypdsl.records.planning import LevelRecord, PowerRecord
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _OF_TESTS = ("statistic", "method", "matrix", "n_resamples")
@@ -54,9 +55,9 @@ class _Simulated:
         """The table, for the booktabs package."""
         return planning.as_latex(self._record)
 
-    def plot(self) -> Figure:
-        """The power curve, or each test's level beside the nominal band."""
-        return planning.figure(self._record)
+    def plot(self, ax: Axes | None = None, **options: Unpack[plots.Options]) -> Figure:
+        """The power curve, or each test's level beside the nominal band. For the options, see `Result.plot`."""
+        return planning.figure(self._record, ax, options)
 
     def __repr__(self) -> str:
         return text.render(planning.view(self._record))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 import pandas as pd
 
@@ -19,6 +19,7 @@ from hypdsl.records import frames
 from hypdsl.records.result import ReportRecord, ResultRecord
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -116,9 +117,11 @@ class Report:
         """Each result as a paper states it, in APA style, on a line of its own after its label."""
         return "\n".join(f"{printable(result.label)}: {result.sentence()}" for result in self)
 
-    def plot(self, kind: str | None = None) -> Figure:
-        """A matplotlib figure, of the kinds of `Result.plot`. A family is drawn as a forest plot."""
-        return plots.draw(self._record.results, kind)
+    def plot(
+        self, kind: str | None = None, ax: Axes | None = None, **options: Unpack[plots.Options]
+    ) -> Figure:
+        """A matplotlib figure, with the options of `Result.plot`. A family is drawn as a forest plot."""
+        return plots.draw(self._record.results, kind, ax, options)
 
     def to_latex(self) -> str:
         """The results as a LaTeX table, for the booktabs package."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar, Unpack
 
 import pandas as pd
 
@@ -15,6 +15,7 @@ from hypdsl.records import frames
 from hypdsl.records.result import ResultRecord
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _Part = TypeVar("_Part")
@@ -194,7 +195,9 @@ class Result:
         """The result as a LaTeX table, for the booktabs package."""
         return latex.of_result(self._record)
 
-    def plot(self, kind: str | None = None) -> Figure:
+    def plot(
+        self, kind: str | None = None, ax: Axes | None = None, **options: Unpack[plots.Options]
+    ) -> Figure:
         """A matplotlib figure.
 
         Parameters
@@ -202,8 +205,18 @@ class Result:
         kind : str, optional
             "means", "profile", "estimates", "residuals", "null", "matrix", "covariance", "scores", "weights"
             or "volcano". By default, the one that suits the test.
+        ax : Axes, optional
+            Draw there, and return its figure. A plot of several panels divides it.
+        title, xlabel, ylabel : str, optional
+            In place of the plot's own; "" for none.
+        size : (float, float), optional
+            The width and the height, in inches.
+        grayscale : bool
+            Tell groups apart by markers and line styles, and not by colour.
+        brackets : bool
+            Join the means that were compared, and give each pair its p-value, adjusted if it was.
         """
-        return plots.draw([self._record], kind)
+        return plots.draw([self._record], kind, ax, options)
 
     def __repr__(self) -> str:
         return text.render(views.of_result(self._record))

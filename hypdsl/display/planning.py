@@ -6,13 +6,16 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from hypdsl.core.errors import OptionError
 from hypdsl.core.wording import count, listing
 from hypdsl.display import latex, sentences
 from hypdsl.display.document import Picture, Table, View, clipped
+from hypdsl.display.plots import Options
 from hypdsl.records.planning import LevelRecord, LevelRow, PowerRecord
 
 if TYPE_CHECKING:
-    from hypdsl.display.plots.canvas import Canvas
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _HEADING, _LABEL, _ROWS = 500, 80, 120
 _TOLERATED = 0.5  # Bradley's (1978) liberal criterion: a level within half of α is good enough
@@ -42,17 +45,20 @@ def as_json(record: PowerRecord | LevelRecord) -> dict[str, Any]:
     return fields | {"hypotheses": rows.to_dict("records"), "curve": curve, "notes": record.notes}
 
 
-def figure(record: PowerRecord | LevelRecord) -> Canvas:
-    from hypdsl.display.plots import canvas, planning
+def figure(record: PowerRecord | LevelRecord, ax: Axes | None, options: Options) -> Figure:
+    from hypdsl.display.plots import finishing, planning
 
-    with canvas.style():
-        return planning.curve(record) if isinstance(record, PowerRecord) else planning.levels(record)
+    if options.get("brackets"):
+        raise OptionError("This plot has no means to compare.", "Leave brackets out.")
+    return finishing.finished(partial(planning.draw, record), ax, options)
 
 
 def _picture(record: PowerRecord | LevelRecord) -> Picture:
-    if isinstance(record, PowerRecord):
-        return figure(record).picture("Power against sample size")
-    return figure(record).picture("The share of true nulls that each test rejects")
+    from hypdsl.display.plots import canvas, planning
+
+    is_power = isinstance(record, PowerRecord)
+    words = "Power against sample size" if is_power else "The share of true nulls that each test rejects"
+    return canvas.picture(partial(planning.draw, record), words)
 
 
 def sizes_text(record: PowerRecord | LevelRecord) -> str:

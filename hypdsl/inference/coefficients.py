@@ -75,7 +75,7 @@ def run_coefficients(model: Basis, settings: Settings) -> CoefficientsRecord:
         inner=space.inner,
         estimates=estimates,
         pvalues=2 * np.where(estimates.df < 1e9, special.stdtr(estimates.df, t), special.ndtr(t)),
-        errors=how_estimated(model, fit, statistic),
+        errors=how_estimated(fit, statistic),
         confidence=settings.confidence,
         notes=tuple(notes),
     )

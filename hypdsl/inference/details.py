@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from hypdsl.algebra.hypothesis import Block
-from hypdsl.algebra.operators import Identity
+from hypdsl.algebra.kronecker import kron
+from hypdsl.algebra.operators import Dense, Identity, Operator
 from hypdsl.basis.basis import Basis
 from hypdsl.basis.fit import Fit
 from hypdsl.basis.influence import SubjectFit, has_influence
+from hypdsl.core.numerics import Array, nonzero_or_one
 from hypdsl.core.parameters import PARAMETERS, is_matrix
-from hypdsl.core.space import cell_name, levels_at
+from hypdsl.core.space import Axis, Space, cell_name, levels_at
 from hypdsl.inference import effect_sizes, intervals
 from hypdsl.inference.contrasts.contrast import KroneckerContrast
 from hypdsl.inference.outcome import Outcome
@@ -60,49 +64,70 @@ def details_of(
     return ResultDetails(null=outcome.null, supplement=model.supplement, **parts | dict(outcome.details))
 
 
-def _means(fit: Fit, name: str, errors: str, confidence: float) -> CellMeans:
+def _averaging(space: Space, factors: Sequence[Axis] | None) -> tuple[tuple[Axis, ...], Array, Operator]:
+    """The axes that are kept, each cell's place among theirs, and the rows that average over the others."""
+    kept = tuple(axis for axis in space.between if factors is None or axis in factors)
+    shape = [len(axis) if axis in kept else 1 for axis in space.between]
+    places = np.broadcast_to(np.arange(prod(shape)).reshape(shape), [*map(len, space.between)]).ravel()
+    if kept == space.between:
+        return kept, places, Identity(space.cells)
+    rows = (places == np.arange(prod(shape))[:, None]) * (
+        1 if space.observed is None else space.observed.ravel()
+    )
+    return kept, places, Dense(rows / nonzero_or_one(rows.sum(1))[:, None])
+
+
+def _means(
+    fit: Fit, name: str, errors: str, confidence: float, factors: Sequence[Axis] | None = None
+) -> CellMeans:
     space = fit.space
-    every_mean = KroneckerContrast(fit, Identity(fit.mean_rows), Identity(len(fit.scales)), np.zeros(()))
+    between, places, average = _averaging(space, factors)
+    head = kron(average, Identity(fit.mean_rows // space.cells))
+    every_mean = KroneckerContrast(fit, head, Identity(len(fit.scales)), np.zeros(()))
     value, _, _, lower, upper = (
-        column.reshape(space.cells, -1) for column in intervals.intervals(every_mean, errors, confidence)
+        column.reshape(average.shape[0], -1) for column in intervals.intervals(every_mean, errors, confidence)
     )
     if bounds := PARAMETERS[fit.parameter].bounds:
         lower, upper = (moved(value, limit - value, *np.array(bounds)) for limit in (lower, upper))
     elif fit.bounds:
         lower, upper = np.clip([lower, upper], *fit.bounds)
     data, cell, weights = fit.points or (None, None, None)
+    cell = None if cell is None else places[cell]
     standing = space.covariates.standing if space.covariates else {}
     noun = mean_noun(fit)
     if inverse := fit.link.inverse:
         value, (lower, upper) = inverse(value), transformed_limits(inverse, lower, upper)
         data = None if data is None else inverse(data)
         name, noun = fit.link.of or name, noun.replace("mean", fit.link.mean)
-    return CellMeans(
-        name, space.between, space.inner, value, lower, upper, noun, standing, data, cell, weights
-    )
+    return CellMeans(name, between, space.inner, value, lower, upper, noun, standing, data, cell, weights)
 
 
-def _predicted_means(model: Basis, test: LikelihoodTest | None, errors: str, confidence: float) -> CellMeans:
+def _predicted_means(
+    model: Basis,
+    test: LikelihoodTest | None,
+    errors: str,
+    confidence: float,
+    factors: Sequence[Axis] | None = None,
+) -> CellMeans:
     """On the scale of the response. They are only context, so a large model has Wald's quicker intervals."""
     fit, space = model.fit_of("mu"), model.space
-    if test and profile_of(fit).estimate.likelihood.work * space.cells > _MOST_INVERTED:
+    between, _, average = _averaging(space, factors)
+    if test and profile_of(fit).estimate.likelihood.work * average.shape[0] > _MOST_INVERTED:
         test = replace(test, name="wald")
-    every = LabelledHypothesis(space, "mu", [Block(Identity(space.cells), np.zeros(space.cells))])
+    every = LabelledHypothesis(space, "mu", [Block(average, np.zeros(average.shape[0]))])
     rows = (
         test.untested_estimates(fit, every, confidence)
         if test
         else intervals.estimates(fit, every, errors, confidence)
     )
     value, lower, upper = (column[:, None] for column in (rows.estimate, rows.lower, rows.upper))
-    return CellMeans(
-        model.response, space.between, (), value, lower, upper, mean_noun(fit), {}, None, None, None
-    )
+    return CellMeans(model.response, between, (), value, lower, upper, mean_noun(fit), {}, None, None, None)
 
 
-def how_estimated(model: Basis, fit: Fit, statistic: Statistic) -> str:
+def how_estimated(fit: Fit, statistic: Statistic) -> str:
     """What a table of estimates says of its errors and intervals."""
     if statistic.inverted:
-        return f"{model.setting} · intervals by the {statistic.inverted.title}"
+        return f"intervals by the {statistic.inverted.title}"
     return fit.covariance(statistic.errors).description
 
 

@@ -57,10 +57,14 @@ def run_means(model: Basis, request: MeansRequest, settings: Settings) -> MeansR
         if len(known) > 1:  # a difference may have another default test than a mean
             procedure = select(problem_of(model, _difference(known, (0, 1)), None), settings)
         lettered: dict[Mean, str] = {}
+        pairs, place = {}, {mean: row for row, mean in enumerate(means)}
         for _, stratum in groupby(known, lambda mean: mean.stratum):
             compared = list(stratum)
             try:
-                lettered |= zip(compared, _letters(model, fit, compared, settings), strict=True)
+                words, pvalues = _letters(model, fit, compared, settings)
+                lettered |= zip(compared, words, strict=True)
+                for a, b in combinations(range(len(compared)), 2):
+                    pairs[place[compared[a]], place[compared[b]]] = float(pvalues[a, b])
             except InferenceError as error:
                 notes.append(f"Letters are left out. {parts_of(error).cause}")
     return MeansRecord(
@@ -75,15 +79,17 @@ def run_means(model: Basis, request: MeansRequest, settings: Settings) -> MeansR
         sizes=None if fit.cell_sizes is None else np.array([fit.subjects_in(m.cells) for m in means]),
         letters=[lettered.get(mean, "") for mean in means],
         letters_by="Games and Howell's test" if procedure.method == "welch" else "Tukey's test",
-        errors=how_estimated(model, fit, procedure.statistic) if fit.parameter != "p" else "",
+        pvalues=pairs,
+        errors=how_estimated(fit, procedure.statistic) if fit.parameter != "p" else "",
         confidence=settings.confidence,
         notes=tuple(dict.fromkeys(notes)),
     )
 
 
-def _letters(model: Basis, fit: Fit, means: Sequence[Mean], settings: Settings) -> list[str]:
+def _letters(model: Basis, fit: Fit, means: Sequence[Mean], settings: Settings) -> tuple[list[str], Array]:
+    """And the p-values that they come from."""
     if len(means) == 1:
-        return [""]
+        return [""], np.ones((1, 1))
     if len(means) > _MOST_LETTERED:
         raise InferenceError(f"They would not be legible for {len(means):,} means.", "")
     pvalues = _tukey(model, fit, means, settings)
@@ -96,7 +102,7 @@ def _letters(model: Basis, fit: Fit, means: Sequence[Mean], settings: Settings) 
     by_size = letters(pvalues[np.ix_(order, order)] < 1 - settings.confidence)
     if by_size is None:
         raise InferenceError("They would need more than two alphabets.", "")
-    return [by_size[place] for place in np.argsort(order)]
+    return [by_size[place] for place in np.argsort(order)], pvalues
 
 
 def _value(fit: Fit, mean: Mean) -> float:

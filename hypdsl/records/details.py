@@ -192,7 +192,7 @@ class ResultDetails:
     estimates: Callable[[], Estimates] | None = None
     table: Callable[[], Sequence[AnovaRow]] | None = None
     components: Callable[[], Sequence[AnovaRow]] | None = None
-    means: Callable[[], CellMeans] | None = None
+    means: Callable[..., CellMeans] | None = None  # of every cell, or of the factors that are given
     effect_sizes: Callable[[], Sequence[EffectSize]] | None = None
     residuals: Callable[[], Residuals] | None = None
     curves: Callable[[], Curves] | None = None

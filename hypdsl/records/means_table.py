@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -30,6 +30,8 @@ class MeansRecord:
         The subjects behind each mean, if they are known.
     letters, letters_by
         Two means at one level of `by` share a letter unless this test tells them apart.
+    pvalues
+        Of that test, by the places of the two means.
     errors
         How the standard errors were estimated, if there is a choice.
     """
@@ -45,6 +47,7 @@ class MeansRecord:
     sizes: Array | None
     letters: Sequence[str]
     letters_by: str
+    pvalues: Mapping[tuple[int, int], float]
     errors: str
     confidence: float
     notes: tuple[str, ...]

@@ -143,7 +143,7 @@ class _Pipeline:
         return ModelFrame(
             self.formula.text,
             responses,
-            self.responses.title,
+            self.responses.measure,
             within,
             response,
             factors,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
@@ -67,6 +68,17 @@ class Responses:
         if len(names) > 1:
             self.layers = None
             _check_distinct(self.names, formula.left)
+
+    @property
+    def measure(self) -> str:
+        """What was measured, as an axis of a plot names it: wl for `wl*`, or for `wl1 + wl2`."""
+        if self.title == self.names[0]:
+            return self.title
+        stems = {name.rstrip("0123456789_.- ") for name in ends(self.names)}
+        if len(stems) == 1 and "" not in stems:
+            return stems.pop()
+        is_pattern = re.fullmatch(r"[\w.*+ -]+", self.title)
+        return (re.sub(r"[_.]?\*[_.]?|^\..*", "", self.title) or "response") if is_pattern else self.title
 
     def _read(
         self, response: Variable | Pattern | Dot, formula: Formula

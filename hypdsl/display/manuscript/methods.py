@@ -74,7 +74,7 @@ def _analysis(
 ) -> Iterator[str]:
     if isinstance(record, MeansRecord | CoefficientsRecord):
         what = plural(record.leading_noun) if isinstance(record, MeansRecord) else "coefficients"
-        errors = f", using {record.errors}" if record.errors else ""
+        errors = f" ({record.errors})" if record.errors else ""
         level = f"{100 * record.confidence:.6g}%"
         yield f"{capitalized(what)} ({table}) are given with {level} confidence intervals{errors}."
         if isinstance(record, MeansRecord) and any(record.letters):

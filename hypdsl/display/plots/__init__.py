@@ -3,20 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, TypedDict
 
 from hypdsl.core.errors import OptionError
 from hypdsl.core.wording import listing, suggestion
 from hypdsl.display.document import Picture
 from hypdsl.display.excerpts import is_comparison
+from hypdsl.display.plots import focus
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 from hypdsl.records.means_table import MeansRecord
 from hypdsl.records.result import ResultRecord
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from hypdsl.display.plots.canvas import Canvas
+
+class Options(TypedDict, total=False):
+    """Of every `plot()`. `Result.plot` describes them."""
+
+    title: str | None
+    xlabel: str | None
+    ylabel: str | None
+    size: tuple[float, float] | None
+    grayscale: bool
+    brackets: bool
 
 
 DESCRIPTIONS = {
@@ -49,8 +61,9 @@ def kinds(results: Sequence[ResultRecord]) -> list[str]:
     space = hypothesis.space
     suited = ["covariance"] if details.covariances else []
     if details.means:
-        crossed = len(space.between) > 1 or bool(space.within) or space.responses > 4
-        suited += ["profile", "means"] if crossed else ["means", "profile"] if space.inner else ["means"]
+        crossed = len(focus.factor_sets(results)[0]) > 1 or bool(space.within) or space.responses > 4
+        has_profile = len(space.between) > 1 or space.inner
+        suited += ["profile", "means"] if crossed else ["means", "profile"] if has_profile else ["means"]
     if details.estimates:
         suited.insert(0 if _estimates_lead(results, hypothesis) else len(suited), "estimates")
     if details.random_effects:
@@ -62,27 +75,32 @@ def kinds(results: Sequence[ResultRecord]) -> list[str]:
     return suited + (["null", "matrix"] if len(results) == 1 else [])
 
 
-def draw(results: Sequence[ResultRecord], kind: str | None = None) -> Figure:
-    from hypdsl.display.plots import gallery
+def draw(results: Sequence[ResultRecord], kind: str | None, ax: Axes | None, options: Options) -> Figure:
+    from hypdsl.display.plots import finishing, gallery
 
-    return gallery.draw(results, _chosen(results, kind))
+    brackets = bool(options.get("brackets"))
+    if brackets and ("means" not in kinds(results) or _chosen(results, kind or "means") != "means"):
+        raise OptionError('Brackets are drawn only in the plot "means".', "Choose it, or leave brackets out.")
+    return finishing.finished(gallery.drawing(results, _chosen(results, kind), brackets), ax, options)
 
 
 def picture(results: Sequence[ResultRecord], kind: str | None = None) -> Picture:
-    from hypdsl.display.plots import gallery
+    from hypdsl.display.plots import canvas, gallery
 
     kind = _chosen(results, kind)
-    return gallery.draw(results, kind).picture(DESCRIPTIONS[kind])
+    return canvas.picture(gallery.drawing(results, kind), DESCRIPTIONS[kind])
 
 
-def draw_means(means: MeansRecord) -> Canvas:
-    from hypdsl.display.plots import gallery
+def draw_means(means: MeansRecord, ax: Axes | None, options: Options) -> Figure:
+    from hypdsl.display.plots import finishing, marginal
 
-    return gallery.draw_means(means)
+    return finishing.finished(partial(marginal.means, means, bool(options.get("brackets"))), ax, options)
 
 
 def picture_of_means(means: MeansRecord) -> Picture:
-    return draw_means(means).picture(DESCRIPTIONS["means"])
+    from hypdsl.display.plots import canvas, marginal
+
+    return canvas.picture(partial(marginal.means, means), DESCRIPTIONS["means"])
 
 
 def _chosen(results: Sequence[ResultRecord], kind: object) -> str:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
@@ -15,7 +16,9 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
+from hypdsl.core.errors import OptionError
 from hypdsl.core.numerics import Array
 from hypdsl.core.printing import printable
 from hypdsl.display.document import FOR_PAPER, Picture, clipped
@@ -34,10 +37,17 @@ _FALLBACKS = (
     "Malgun Gothic",
     "Nirmala UI",
 )
+_TARGET: ContextVar[Axes | None] = ContextVar("target", default=None)
 
 
 class Canvas(Figure):
-    """A figure that a notebook can show even if pyplot was never imported."""
+    """A figure that a notebook can show even if pyplot was never imported.
+
+    A plot draws on its `panels` alone. With `ax=` these lie in the user's figure, and the canvas only
+    collects the size and the titles that the plot asks for.
+    """
+
+    panels: list[Axes]
 
     def png(self) -> bytes:
         buffer = io.BytesIO()
@@ -49,19 +59,13 @@ class Canvas(Figure):
     def pixels(self) -> int:
         return round(self.get_figwidth() * _CSS_DPI)
 
-    def picture(self, description: str) -> Picture:
-        """In a paper, the title leaves the picture and becomes its caption."""
-        if FOR_PAPER.get():
-            description = self.get_suptitle() or description
-            self.suptitle("")
-            self.set(dpi=_PRINT_DPI, facecolor="white")
-        return Picture(self.png(), self.pixels(), description)
-
-    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
-        return self.png(), {"width": self.pixels()}
+    def _repr_png_(self) -> tuple[bytes, dict[str, object]]:
+        return self.png(), {"width": self.pixels(), "needs_background": "light"}
 
 
-def style() -> AbstractContextManager[None]:
+@contextmanager
+def style(ink: str = INK, ax: Axes | None = None) -> Iterator[None]:
+    """Within it, plots have the package's look; or they go into `ax`, and keep the user's fonts."""
     settings: Any = {
         "font.family": list(_fonts()),
         "font.size": 8.5,
@@ -78,15 +82,51 @@ def style() -> AbstractContextManager[None]:
     settings |= dict.fromkeys(["figure.facecolor", "axes.facecolor"], "none")
     settings |= dict.fromkeys(
         ["text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color"],
-        "black" if FOR_PAPER.get() else INK,
+        "black" if FOR_PAPER.get() else ink,
     )
     sized = ["axes.titlesize", "axes.labelsize", "xtick.labelsize", "ytick.labelsize", "legend.fontsize"]
-    return matplotlib.rc_context(settings | dict.fromkeys([*sized, "figure.titlesize"], "medium"))
+    settings |= dict.fromkeys([*sized, "figure.titlesize"], "medium")
+    token = _TARGET.set(ax)
+    try:
+        with matplotlib.rc_context({"legend.frameon": False} if ax else settings):
+            yield
+    finally:
+        _TARGET.reset(token)
+
+
+def picture(draw: Callable[[], Canvas], description: str) -> Picture:
+    """For the screen or a saved document. In a document, the title becomes the caption."""
+    with style(), np.errstate(all="ignore"):
+        figure = draw()
+    if FOR_PAPER.get():
+        description = figure.get_suptitle() or description
+        figure.suptitle("")
+        figure.set(dpi=_PRINT_DPI, facecolor="white")
+        for text in figure.findobj(Text):
+            text.set_color("black")
+    return Picture(figure.png(), figure.pixels(), description)
 
 
 def canvas(panels: int = 1, width: float = WIDTH, height: float = HEIGHT) -> tuple[Canvas, list[Axes]]:
-    figure = Canvas(figsize=(width, height), dpi=_DPI, layout="constrained")
-    return figure, list(figure.subplots(1, panels, squeeze=False)[0])
+    return layout(1, panels, width, height)
+
+
+def layout(
+    rows: int, columns: int, width: float, height: float, heights: Sequence[float] | None = None
+) -> tuple[Canvas, list[Axes]]:
+    """Every plot gets its panels here. Several of them divide the user's `ax`, which becomes the first."""
+    figure, ax = Canvas(figsize=(width, height), dpi=_DPI, layout="constrained"), _TARGET.get()
+    if ax is None:
+        figure.panels = list(figure.subplots(rows, columns, squeeze=False, height_ratios=heights).flat)
+    elif rows * columns == 1:
+        figure.panels = [ax]
+    elif place := ax.get_subplotspec():
+        places = place.subgridspec(rows, columns, height_ratios=heights)
+        ax.set_subplotspec(places[0])
+        figure.panels = [ax, *(ax.figure.add_subplot(places[i]) for i in range(1, rows * columns))]
+    else:
+        raise OptionError("This plot has several panels, and ax cannot be divided.", "Make ax with subplots.")
+    return figure, figure.panels
 
 
 def grid(
@@ -95,13 +135,15 @@ def grid(
     """Panels of this size, in rows of at most `across`."""
     rows = -(-panels // across)
     across = -(-panels // rows)
-    size = max(WIDTH, 0.5 + across * width), max(HEIGHT, 0.7 + rows * height)
-    figure = Canvas(figsize=size, dpi=_DPI, layout="constrained")
-    plots = list(figure.subplots(rows, across, squeeze=False, sharex=shared, sharey=shared).ravel())
-    for place in range(panels, len(plots)):
-        plots[place].remove()
-        plots[place - across].tick_params(labelbottom=True)
-    return figure, plots[:panels]
+    figure, plots = layout(rows, across, max(WIDTH, 0.5 + across * width), max(HEIGHT, 0.7 + rows * height))
+    while len(plots) > panels:
+        plots.pop().remove()
+    for place, axes in enumerate(plots if shared else []):
+        if place:
+            axes.sharex(plots[0])
+            axes.sharey(plots[0])
+        axes.tick_params(labelleft=place % across == 0, labelbottom=place + across >= panels)
+    return figure, plots
 
 
 def legible(name: str, most: int = 40) -> str:

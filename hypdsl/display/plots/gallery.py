@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-
-import numpy as np
+from functools import partial
 
 from hypdsl.display.plots import (
     cell_means,
     forest,
     heatmaps,
-    marginal,
     random_effects,
     rankings,
     residuals,
@@ -18,8 +16,7 @@ from hypdsl.display.plots import (
     statistics,
     survival,
 )
-from hypdsl.display.plots.canvas import Canvas, style
-from hypdsl.records.means_table import MeansRecord
+from hypdsl.display.plots.canvas import Canvas
 from hypdsl.records.result import ResultRecord
 
 _DRAW: dict[str, Callable[[Sequence[ResultRecord]], Canvas]] = {
@@ -40,11 +37,5 @@ _DRAW: dict[str, Callable[[Sequence[ResultRecord]], Canvas]] = {
 }
 
 
-def draw(results: Sequence[ResultRecord], kind: str) -> Canvas:
-    with style(), np.errstate(all="ignore"):
-        return _DRAW[kind](results)
-
-
-def draw_means(table: MeansRecord) -> Canvas:
-    with style(), np.errstate(all="ignore"):
-        return marginal.means(table)
+def drawing(results: Sequence[ResultRecord], kind: str, brackets: bool = False) -> Callable[[], Canvas]:
+    return partial(cell_means.with_brackets if brackets else _DRAW[kind], results)

@@ -62,7 +62,7 @@ def covariance(results: Sequence[ResultRecord]) -> c.Canvas:
         figure.set_figheight(side + 0.4 + c.name_ticks(axes.xaxis, estimated.variables, side))
         axes.set(yticks=[], title=c.legible(group, 24) if len(estimated.groups) > 1 else "")
     plots[0].set_yticks(plots[0].get_xticks(), [label.get_text() for label in plots[0].get_xticklabels()])
-    figure.colorbar(image, ax=plots, aspect=25).outline.set_visible(False)  # type: ignore[operator,unused-ignore]
+    plots[0].figure.colorbar(image, ax=plots, aspect=25).outline.set_visible(False)  # type: ignore[operator,unused-ignore]
     cut = (
         c.first_of(len(matrices), len(estimated.groups), "groups"),
         c.first_of(len(estimated.variables), estimated.all_variables, "variables"),

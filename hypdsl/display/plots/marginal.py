@@ -6,8 +6,10 @@ from itertools import product
 
 import numpy as np
 
+from hypdsl.core.errors import OptionError
 from hypdsl.core.space import Axis
 from hypdsl.core.wording import plural
+from hypdsl.display.plots import brackets
 from hypdsl.display.plots import canvas as c
 from hypdsl.display.plots.cell_means import drawing_order
 from hypdsl.display.tables import interval
@@ -16,7 +18,7 @@ from hypdsl.records.means_table import MeansRecord
 _PLACES = 40
 
 
-def means(table: MeansRecord) -> c.Canvas:
+def means(table: MeansRecord, bracketed: bool = False) -> c.Canvas:
     """The compared factors run along x, with a colour for each level of `by`. If that is time, they swap."""
     request, rows = table.request, table.responses or table.estimates
     across, colours = request.factors, request.by
@@ -32,6 +34,7 @@ def means(table: MeansRecord) -> c.Canvas:
     width = c.WIDTH + (1.5 if len(shown) * len(lines) > 16 else 0)
     figure, (axes,) = c.canvas(width=width)
     step, handles = min(0.16, 0.7 / len(lines)), []
+    x_of: dict[int, float] = {}
     for line, (name, colour) in enumerate(zip(lines, c.COLOURS, strict=False)):
         present = [place for place, levels in enumerate(shown) if (levels, name) in row_of]
         picked = [row_of[shown[place], name] for place in present]
@@ -42,7 +45,8 @@ def means(table: MeansRecord) -> c.Canvas:
         )
         axes.vlines(x, rows.lower[picked], rows.upper[picked], colors=colour, linewidth=1.6)
         for place, row in zip(x, picked, strict=True):
-            if table.letters[row]:
+            x_of[row] = place
+            if table.letters[row] and not bracketed:
                 above = {"xytext": (0, 2), "textcoords": "offset points", "ha": "center", "va": "bottom"}
                 axes.annotate(table.letters[row], (place, rows.upper[row]), color=colour, **above)  # type: ignore[arg-type]
     figure.set_figheight(
@@ -56,6 +60,17 @@ def means(table: MeansRecord) -> c.Canvas:
         )
     title = f"{plural(table.leading_noun).capitalize()} with {interval(table.confidence)}s"
     lettering = f"letters within {_names(request.by)}" if request.by and any(table.letters) else ""
+    if bracketed:
+        if not table.pvalues:
+            raise OptionError("These means were not compared.", "Brackets need means that have letters.")
+        shared = [c.legible(", ".join(name), 12) for _, name in keys]
+        pairs = [
+            brackets.Bracket(x_of[a], x_of[b], p, series=shared[a] * (shared[a] == shared[b]))
+            for (a, b), p in table.pvalues.items()
+            if {a, b} <= x_of.keys()
+        ]
+        kept, lettering = brackets.chosen(pairs, 1 - table.confidence, f"by {table.letters_by}")
+        figure.set_figheight(figure.get_figheight() + brackets.draw([axes], [kept]))
     cut = c.first_of(len(shown), len(places), "levels"), c.first_of(len(lines), len(series), "series")
     figure.suptitle(c.caption(title, lettering, *cut), wrap=True)
     return figure

@@ -9,7 +9,11 @@ from hypdsl.display.plots import canvas as c
 from hypdsl.records.planning import LevelRecord, PowerRecord
 
 
-def curve(record: PowerRecord) -> c.Canvas:
+def draw(record: PowerRecord | LevelRecord) -> c.Canvas:
+    return _curve(record) if isinstance(record, PowerRecord) else _levels(record)
+
+
+def _curve(record: PowerRecord) -> c.Canvas:
     points, smallest = record.curve_frame(), min(record.sizes)
     figure, (axes,) = c.canvas()
     n, power, error = (points[name].to_numpy() for name in ("n", "power", "mc_error"))
@@ -41,7 +45,7 @@ def curve(record: PowerRecord) -> c.Canvas:
     return figure
 
 
-def levels(record: LevelRecord) -> c.Canvas:
+def _levels(record: LevelRecord) -> c.Canvas:
     rows = record.rows
     figure, (axes,) = c.canvas(width=c.WIDTH + 0.6, height=1.0 + 0.17 * max(len(rows), 4))
     y = np.arange(len(rows))

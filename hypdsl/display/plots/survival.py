@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from hypdsl.basis.curves import Curve
 from hypdsl.display.plots import canvas as c
@@ -24,15 +25,19 @@ def survival(results: Sequence[ResultRecord]) -> c.Canvas:
     end = max(horizon, min(_BEYOND * horizon, max(curve.times[-1] for curve in groups)))
     names = [c.legible(", ".join(curve.levels) or "all", 28) for curve in groups]
     table = _ROW * (len(groups) + 1)
-    figure, _ = c.canvas(width=c.WIDTH + 0.06 * max(map(len, names)), height=c.HEIGHT + 0.4 + table)
-    figure.clear()
-    axes, below = figure.subplots(2, sharex=True, height_ratios=[c.HEIGHT - 0.5, table])
-    for curve, colour in zip(groups, c.COLOURS, strict=False):
-        _draw(axes, curve, horizon, end, colour, 0.3 / (len(groups) + 0.5))
+    width = c.WIDTH + 0.06 * max(map(len, names))
+    figure, (axes, below) = c.layout(2, 1, width, c.HEIGHT + 0.4 + table, [c.HEIGHT - 0.5, table])
+    below.sharex(axes)
+    opacity = 0.3 / (len(groups) + 0.5)
+    lines = [
+        _draw(axes, each, horizon, end, colour, opacity)
+        for each, colour in zip(groups, c.COLOURS, strict=False)
+    ]
+    if len(groups) > 1:
+        figure.set_figwidth(width + c.legend(axes, "", lines, names))
     axes.axvline(horizon, color=c.INK, linewidth=0.8, linestyle="--")
     axes.set(xlim=(-0.03 * end, 1.03 * end), ylim=(0, 1.03), xlabel=c.legible(curves.time))
     axes.set_ylabel("share without the event")
-    axes.tick_params(labelbottom=True)
     _at_risk(below, groups, names, [tick for tick in axes.get_xticks() if 0 <= tick <= end])
     factors = c.legible(", ".join(axis.name for axis in curves.between))
     below.set_title(f"Number at risk, by {factors}" if factors else "Number at risk", loc="left", pad=2)
@@ -41,29 +46,26 @@ def survival(results: Sequence[ResultRecord]) -> c.Canvas:
     return figure
 
 
-def _draw(axes: Axes, curve: Curve, horizon: float, end: float, colour: str, opacity: float) -> None:
+def _draw(axes: Axes, curve: Curve, horizon: float, end: float, colour: str, opacity: float) -> Line2D:
     def steps(stop: float) -> tuple[list[float], list[float]]:
         seen = int(np.searchsorted(curve.times, stop, "right"))
         kept = np.unique(np.linspace(0, seen - 1, min(seen, _STEPS)).round().astype(int))
         heights = [1.0, *curve.survival[kept]]
         return [0.0, *curve.times[kept], stop], [*heights, heights[-1]]
 
-    axes.step(*steps(min(end, curve.times[-1])), where="post", color=colour, linewidth=1.3)
+    (line,) = axes.step(*steps(min(end, curve.times[-1])), where="post", color=colour, linewidth=1.3)
     axes.fill_between(*steps(horizon), step="post", color=colour, alpha=opacity, linewidth=0)
     censored = np.flatnonzero((curve.events == 0) & (curve.times <= end))
     if len(censored) <= _MARKS:
         axes.plot(curve.times[censored], curve.survival[censored], "|", color=colour, markersize=5)
+    return line
 
 
 def _at_risk(axes: Axes, groups: Sequence[Curve], names: Sequence[str], ticks: Sequence[float]) -> None:
-    """The names, in the colours of the curves, are the legend too."""
     axes.set_yticks(range(len(groups)), names)
-    for row, (curve, name) in enumerate(zip(groups, axes.get_yticklabels(), strict=True)):
-        name.set_color(c.COLOURS[row])
+    for row, curve in enumerate(groups):
         for tick, gone in zip(ticks, np.searchsorted(curve.times, ticks), strict=True):
-            axes.text(
-                tick, row, f"{len(curve.times) - gone:,}", ha="center", va="center", color=c.COLOURS[row]
-            )
+            axes.text(tick, row, f"{len(curve.times) - gone:,}", ha="center", va="center")
     axes.set_ylim(len(groups) - 0.5, -0.5)
     axes.tick_params(length=0, labelbottom=False, pad=10)
     axes.spines[:].set_visible(False)
