@@ -56,7 +56,7 @@ class _Simulated:
         return planning.as_latex(self._record)
 
     def plot(self, ax: Axes | None = None, **options: Unpack[plots.Options]) -> Figure:
-        """The power curve, or each test's level beside the nominal band. For the options, see `Result.plot`."""
+        """The power curve, or each test's level beside the nominal band. Options: see `Result.plot`."""
         return planning.figure(self._record, ax, options)
 
     def __repr__(self) -> str:

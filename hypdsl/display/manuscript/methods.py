@@ -62,7 +62,7 @@ def _model(record: ResultRecord | ReportRecord | MeansRecord | CoefficientsRecor
     else:
         within = first.request.means[0].hypothesis.space.within if isinstance(first, MeansRecord) else ()
     repeated = f", with repeated measures over {listing([axis.name for axis in within])}" if within else ""
-    facts = "; ".join(filter(None, [first.n and f"n = {first.n:,}", first.setting]))
+    facts = "; ".join(filter(None, [f"n = {first.n:,}" if first.n else "", first.setting]))
     notes = dict.fromkeys([*record.notes, *first.notes])
     found = [m[1][0].lower() + m[1][1:] for m in map(_EXCLUSION.match, notes) if m]
     exclusions = f" Exclusions: {'; '.join(found)}." if found else ""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Real
-from typing import Any, cast
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -38,7 +38,7 @@ def finished(draw: Callable[[], c.Canvas], ax: Axes | None, options: Mapping[str
     old = {artist: _text(artist) for artist in ax.figure.findobj()} if ax else {}
     with c.style("black", ax), np.errstate(all="ignore"):
         canvas = draw()
-        figure = cast(Figure, ax.figure.figure) if ax else canvas
+        figure = ax.figure.figure if ax else canvas
         if ax:
             _hand_over(canvas, options.get("title") is None)
         new = [each for each in figure.findobj() if each not in old or old[each] != _text(each)]
