@@ -39,7 +39,10 @@ class Hypothesis:
 
     @property
     def H(self) -> Array:
-        """The matrix, with its rows in the written order. It is written out on demand."""
+        """The matrix, with its rows in the written order. It is written out on demand.
+
+        For a nonlinear hypothesis that has met a model, it is the Jacobian at the estimate.
+        """
         return self._record.H
 
     @property

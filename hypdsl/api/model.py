@@ -25,9 +25,10 @@ from hypdsl.inference.anova import run_anova
 from hypdsl.inference.coefficients import run_coefficients
 from hypdsl.inference.marginal_means import run_means
 from hypdsl.inference.multiplicity.family import run_lines
-from hypdsl.inference.run import run_test
+from hypdsl.inference.run import posed, run_test
 from hypdsl.inference.settings import CONFIDENCE, REPLICATES, Seed, Settings
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis, on_space
+from hypdsl.language.hypotheses.nonlinear import NonlinearHypothesis
 from hypdsl.language.naming.names import variance_text
 from hypdsl.language.phrases.means_request import read_means
 from hypdsl.language.reading import read, read_one
@@ -49,7 +50,7 @@ class Model:
         self._record = _record
 
     def hypothesis(self, text: str, *, values: Mapping[str, object] | None = None) -> Hypothesis:
-        """The matrices of a hypothesis about this model's parameters.
+        """The matrices of a hypothesis about this model's parameters; for a nonlinear one, its Jacobian.
 
         Examples
         --------
@@ -58,7 +59,10 @@ class Model:
         >>> model.hypothesis("mu[OJ] = mu[VC]").H
         array([[ 1., -1.]])
         """
-        return as_hypothesis(self._read(text, values))
+        stated = self._read(text, values)
+        if isinstance(stated, NonlinearHypothesis):
+            stated = posed(self._record, stated, Settings.of()).hypothesis
+        return as_hypothesis(stated)
 
     def test(
         self,
@@ -85,7 +89,8 @@ class Model:
         method : str, optional
             Where the p-value comes from: "exact", "permutation", "wild", "parametric", "resample",
             "asymptotic", "box", "box-chi2", "welch", "greenhouse-geisser" or "huynh-feldt", as far as the
-            statistic has them. A family with an estimated dispersion has "quasi-f".
+            statistic has them. A nonlinear hypothesis has "profile", which fits the model under the null, and
+            "delta". A family with an estimated dispersion has "quasi-f".
         matrix : {"canonical", "standardized", "written"}, optional
             Whether the ATS depends on the meaning of the hypothesis alone, is also free of the responses'
             units, or keeps the weights of its rows. By default canonical, unless the units seem to differ.

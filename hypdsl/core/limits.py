@@ -34,6 +34,13 @@ TEXT = Limit(
     "Pass a long matrix as a Python value, {H} @ mu = {y}, and name many responses by a pattern, gene_*.",
 )
 NESTING = Limit(50, "levels of brackets", "Multiply some of them out.")
+NONLINEAR_DEPTH = Limit(
+    50, "nonlinear operations within each other", "Write a long product as a sum of logs."
+)
+NONLINEAR_TERMS = Limit(5_000, "terms", "Test unrelated statements on separate lines.")
+NONLINEAR_EQUATIONS = Limit(
+    500, "equations or linear parts", "A nonlinear hypothesis is written out: index its parameters down."
+)
 FORMULA_TERMS = Limit(1_024, "terms", "Cross fewer factors, or leave out the high-order interactions.")
 WRITTEN_TERMS = Limit(
     FORMULA_TERMS.most,

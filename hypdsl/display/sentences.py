@@ -16,6 +16,8 @@ from hypdsl.records.result import ReportRecord, ResultRecord
 
 _METHODS = {
     "quasi-f": "the F approximation",
+    "profile": "the restricted fit",
+    "delta": "the delta method",
     "permutation": "permutation",
     "wild": "wild bootstrap",
     "parametric": "parametric bootstrap",
@@ -103,7 +105,7 @@ def needs_no_correction(result: ResultRecord) -> bool:
 
 
 def method_name(result: ResultRecord) -> str:
-    return _METHODS.get(result.method, result.method)
+    return _METHODS.get(result.method, result.method).removeprefix("the ")
 
 
 def methods(results: Sequence[ResultRecord]) -> list[str]:

@@ -10,10 +10,11 @@ from itertools import chain, zip_longest
 from hypdsl.algebra.hypothesis import LinearHypothesis
 from hypdsl.core.errors import HypdslError, reason
 from hypdsl.core.wording import count
-from hypdsl.display import classical, plots, rankings, sentences, summary, supplement, tables
+from hypdsl.display import classical, jacobian, plots, rankings, sentences, summary, supplement, tables
 from hypdsl.display.document import FOR_PAPER, Table, View, clipped, clipped_sum
 from hypdsl.display.excerpts import equations, is_comparison, is_written_out, name_of
 from hypdsl.language.hypotheses.labelled import labelled
+from hypdsl.language.hypotheses.nonlinear import NonlinearHypothesis
 from hypdsl.records.result import ReportRecord, ResultRecord
 from hypdsl.records.sets import SetTests
 
@@ -40,7 +41,9 @@ def of_result(result: ResultRecord) -> View:
         shown += [replace(view.tables[0], title=view.heading) for view in supplement.views([result])]
     else:
         details += supplement.views([result])
-    if not isinstance(result.hypothesis, str):
+    if isinstance(result.hypothesis, NonlinearHypothesis):
+        details.append(_folded(jacobian.table(result.hypothesis)))
+    elif not isinstance(result.hypothesis, str):
         matrix = [tables.matrix("", result.hypothesis)] if tables.fits(result.hypothesis) else []
         how = sentences.joined(sentences.reduction(result), sentences.versions(result))
         details.append(View("Hypothesis matrix", lines=how, tables=matrix))
@@ -103,6 +106,11 @@ def _of_sets(report: ReportRecord, sets: SetTests) -> View:
 
 def of_hypothesis(hypothesis: LinearHypothesis) -> View:
     named = labelled(hypothesis)
+    label = "" if named.label == named.text else named.label or ""
+    view = View(clipped(named.text, _HEADING), label, notes=named.notes)
+    if isinstance(named, NonlinearHypothesis):
+        size = f"{count(named.rows, 'equation')} in {count(named.columns, 'parameter')}, not linear"
+        return replace(view, lines=[size], tables=[jacobian.table(named)])
     shown, notes = [tables.matrix("H and y", named)], list(named.notes)
     size = f"H is {named.rows:,} × {named.columns:,}"
     try:
@@ -112,8 +120,7 @@ def of_hypothesis(hypothesis: LinearHypothesis) -> View:
     else:
         size += f", of rank {companion.rows:,}"
         shown.append(tables.matrix("Companion: the fewest rows with the same ATS", companion, reduced=True))
-    label = "" if named.label == named.text else named.label or ""
-    return View(clipped(named.text, _HEADING), label, lines=[size], notes=notes, tables=shown)
+    return replace(view, lines=[size], notes=notes, tables=shown)
 
 
 def notes_of(report: ReportRecord) -> list[str]:

@@ -8,7 +8,7 @@ choice says so in a note. docs/levels.md has the simulations behind them.
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hypdsl.basis.basis import Basis
@@ -20,7 +20,14 @@ from hypdsl.core.parameters import is_matrix
 from hypdsl.core.wording import choose, count, listing
 from hypdsl.inference.cautions import MOST_STANDARDIZED, crowding, smallest_group, spreads_apart
 from hypdsl.inference.problem import TestProblem, problem_of
-from hypdsl.inference.registry import METHODS, STATISTICS, Procedure, applicable, nearest_need
+from hypdsl.inference.registry import (
+    METHODS,
+    NONLINEAR_METHODS,
+    STATISTICS,
+    Procedure,
+    applicable,
+    nearest_need,
+)
 from hypdsl.inference.resampling.covariance_null import covariance_null
 from hypdsl.inference.settings import REPLICATES, Settings
 from hypdsl.inference.statistics.covariances import UNATTAINABLE
@@ -62,12 +69,22 @@ def _several_one_sided_rows(problem: TestProblem[Any], settings: Settings) -> bo
 
 
 def _method_of_f(problem: TestProblem[Any], settings: Settings) -> bool:
-    return str(settings.method).strip().casefold() in ("welch", "greenhouse-geisser", "huynh-feldt")
+    return settings.names_method("welch", "greenhouse-geisser", "huynh-feldt")
+
+
+def _nonlinear(problem: TestProblem[Any], settings: Settings) -> bool:
+    """V and R keep their resampling, which holds its level far better."""
+    return problem.is_nonlinear and bool(settings.method or not is_matrix(problem.fit.parameter))
+
+
+def _delta(problem: TestProblem[Any], settings: Settings) -> bool:
+    return settings.names_method("delta")
 
 
 def _one_error_term(problem: TestProblem[Any], settings: Settings) -> bool:
     """Least squares on repeated measures has an F too, but that assumes one covariance in all groups."""
-    return not has_influence(problem.fit) or problem.fit.space.responses == 1
+    fit = problem.fit
+    return not has_influence(fit) or (fit.space.responses == 1 and not is_matrix(fit.parameter))
 
 
 def _own_covariance(problem: TestProblem[Any], settings: Settings) -> bool:
@@ -161,10 +178,12 @@ def _skewed_mats(problem: TestProblem[Any], settings: Settings) -> str:
 
 STATISTIC_RULES = (
     Rule("max-t", _several_one_sided_rows),
+    Rule("wald", _delta),
     Rule("score", _always),
     Rule("F", _method_of_f),
     Rule("wts", _permutes),
     Rule("F", _one_error_term),
+    Rule("F", _nonlinear),
     Rule("wts", _own_covariance),
     Rule("ats", _always),
     Rule("lr", _always),
@@ -194,6 +213,8 @@ def select(problem: TestProblem[Fit], settings: Settings) -> Procedure:
     else:
         statistic = choose(settings.statistic, STATISTICS, "statistic")
     method = None if settings.method is None else choose(settings.method, METHODS, "method")
+    if method in NONLINEAR_METHODS and not problem.is_nonlinear:  # both are then the usual test
+        method = None
     procedures = applicable(problem, statistic)
     if not procedures or method not in (None, *procedures):
         raise _refusal(problem, statistic, method)
@@ -222,15 +243,22 @@ def _first(
 
 def _default_statistic(problem: TestProblem[Fit], settings: Settings) -> str:
     for rule in STATISTIC_RULES:
-        if rule.applies(problem, settings) and applicable(problem, rule.choice):
+        methods = applicable(problem, rule.choice) if rule.applies(problem, settings) else {}
+        if problem.is_nonlinear and settings.method and not settings.names_method(*methods):
+            continue
+        if methods:
             return rule.choice
-    return "ats"
+    return (
+        _default_statistic(problem, replace(settings, method=None))
+        if problem.is_nonlinear and settings.method
+        else "ats"
+    )
 
 
 def _default_method(
     statistic: str, methods: Collection[str], problem: TestProblem[Fit], settings: Settings
 ) -> str:
-    usual = next(name for name in (*problem.fit.covariances, *methods) if name in methods)
+    usual = next(name for name in ("profile", *problem.fit.covariances, *methods) if name in methods)
     rules = METHOD_RULES if usual == "wild" else REGROUPING_RULES  # they are its exceptions
     return _first(rules, methods, statistic, problem, settings) or usual
 

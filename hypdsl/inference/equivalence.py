@@ -15,16 +15,15 @@ from dataclasses import replace
 from math import copysign, isfinite, sqrt
 from typing import Any
 
-from hypdsl.algebra.hypothesis import Block
 from hypdsl.basis.fit import Fit
 from hypdsl.core.errors import OptionError
 from hypdsl.core.regions import Region
 from hypdsl.inference.contrasts.contrast import departure
+from hypdsl.inference.nonlinear import tangent
 from hypdsl.inference.outcome import Outcome
 from hypdsl.inference.problem import TestProblem
-from hypdsl.inference.registry import Procedure
+from hypdsl.inference.registry import NONLINEAR_METHODS, Procedure
 from hypdsl.inference.settings import Sampling
-from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 
 # What a one-sided test says of the size of an effect concerns the distance from a margin, and is left out.
 _KEPT = ("n_resamples", "seed", "mc_error", "at_floor", "approximate")
@@ -51,14 +50,17 @@ def two_one_sided(problem: TestProblem[Fit], procedure: Procedure, sampling: Sam
     """The outcome of the test against the margin that is harder to rule out, as a t."""
     halves = one_sided_halves(problem)
     known = {note for half in halves for note in half.notes}  # on the rows, which the problem has noted
-    outcomes = [(procedure.run(half, sampling), half) for half in halves]
+    outcomes = [(tangent.run(half, procedure, sampling), half) for half in halves]
     outcome, half = max(outcomes, key=lambda pair: pair[0].pvalue)
     _, square = outcome.fields.get("approximation", (None, outcome.statistic))
     df = tuple(filter(isfinite, outcome.df[1:]))
     notes = [note for note in half.notes if note not in known]
+    is_normal = procedure.method in ("asymptotic", "box-chi2") or (
+        procedure.method in NONLINEAR_METHODS and not df
+    )
     return replace(
         outcome,
-        symbol="z" if procedure.method in ("asymptotic", "box-chi2") else "t",
+        symbol="z" if is_normal else "t",
         statistic=copysign(sqrt(abs(square)), departure(half.rows, half.rows.y).item()),
         df=df,
         fields={name: value for name, value in outcome.fields.items() if name in _KEPT},
@@ -72,15 +74,7 @@ def two_one_sided(problem: TestProblem[Fit], procedure: Procedure, sampling: Sam
 def one_sided_halves(problem: TestProblem[Any]) -> list[TestProblem[Any]]:
     """H θ ≤ y − margin, and H θ ≥ y + margin."""
     whole = problem.hypothesis
-    (block,), margin = whole.blocks, whole.region.margin
+    margin = whole.region.margin
     assert margin is not None
-    nulls = (
-        LabelledHypothesis(
-            whole.space,
-            whole.parameter,
-            [Block(block.operator, block.y - side * margin)],
-            region=Region(side),
-        )
-        for side in (1, -1)
-    )
+    nulls = (whole.shifted(-side * margin, Region(side)) for side in (1, -1))
     return [TestProblem(problem.model, problem.fit, null, problem.matrix) for null in nulls]

@@ -73,8 +73,12 @@ def reached(
     value: Array, df: Array, least: Array, most: Array, reach: Reach, critical: Array | float
 ) -> tuple[Array, Array]:
     """At the confidence that this critical value of t stands for."""
-    below, above = reach(1 - 2 * special.stdtr(np.clip(df, 1e-3, 1e9), -critical).max())
+    below, above = reach(confidence_of(df, critical))
     return np.maximum(value - below, least), np.minimum(value + above, most)
+
+
+def confidence_of(df: Array, critical: Array | float) -> float:
+    return float(1 - 2 * special.stdtr(np.clip(df, 1e-3, 1e9), -critical).max())
 
 
 def critical_t(df: Array, confidence: float) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -13,7 +14,10 @@ from hypdsl.basis.fit import Fit
 from hypdsl.core.link import IDENTITY, Link
 from hypdsl.core.numerics import Array
 from hypdsl.inference.outcome import Outcome
+from hypdsl.language.expressions.tree import Call, Expression, Linear, Power, Product
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis, ratio_name
+from hypdsl.language.hypotheses.nonlinear import NonlinearHypothesis, of_ratio
+from hypdsl.language.hypotheses.printing import linear_text
 from hypdsl.records.details import Estimates
 
 _WHOLE = 1e-9
@@ -76,7 +80,11 @@ def _ratio_on_the_scale(fit: Fit, hypothesis: LabelledHypothesis) -> str:
     """What to call it if means are set in proportion on a scale that is not the response's; else nothing."""
     if fit.link == IDENTITY:
         return ""
-    if hypothesis.ratio:
+    if isinstance(hypothesis, NonlinearHypothesis):
+        added, subtracted = _weights_on_means(fit, [hypothesis.leaf_rows])
+        means = set(compress(hypothesis.leaves, np.abs(added - subtracted) > _WHOLE * added))
+        in_proportion: object = any(_divides(quantity, means) for quantity in hypothesis.quantities)
+    elif hypothesis.ratio:
         added, subtracted = _weights_on_means(fit, [hypothesis.ratio.numerator, hypothesis.ratio.denominator])
         in_proportion = (added + subtracted > 0).all()
     else:
@@ -85,6 +93,57 @@ def _ratio_on_the_scale(fit: Fit, hypothesis: LabelledHypothesis) -> str:
     if not in_proportion:
         return ""
     return "ratio of logarithms" if fit.link.name == "log" else f"ratio on the {fit.link.name} scale"
+
+
+def _divides(x: Expression, means: set[Linear]) -> bool:
+    """Whether it divides by one of these means or takes its log, before exp has undone the scale."""
+
+    def is_bare(part: Expression) -> bool:
+        is_undone = isinstance(part, Call) and part.name == "exp"
+        return part in means or (not is_undone and any(map(is_bare, part.parts)))
+
+    return any(
+        is_bare(part)
+        for part in x.walk()
+        if (isinstance(part, Power) and part.exponent < 0) or (isinstance(part, Call) and part.name == "log")
+    )
+
+
+def _as_quotient(hypothesis: LabelledHypothesis) -> tuple[list[Linear], float] | None:
+    """a, b and c, if it is about a / b and c, or about a and c b."""
+    if hypothesis.rows > 1:
+        return None
+    hypothesis = of_ratio(hypothesis) if hypothesis.ratio else hypothesis
+    if isinstance(hypothesis, NonlinearHypothesis):
+        match hypothesis.quantities[0]:
+            case Product(Linear() as top, Power(Linear() as bottom, -1)):
+                return [top, bottom], hypothesis.null.item()
+        return None
+    if hypothesis.y.any() or hypothesis.region.margin:
+        return None
+    columns, weights = hypothesis.blocks[0].operator.row(0)
+    return [Linear(tuple(columns[w > 0]), tuple(w[w > 0])) for w in (weights, -weights)], 1.0
+
+
+def _line_to_paste(fit: Fit, hypothesis: LabelledHypothesis) -> str:
+    """It says of the response what the hypothesis says of its logarithm. Failing that, it is an example."""
+    base = "exp" if fit.link.log_base == 1 else f"{np.exp(fit.link.log_base):.12g}^"
+    parts, null = _as_quotient(hypothesis) or ([], 0.0)
+    means = fit.space.cells * fit.space.responses
+    sizes = [np.dot(part.weights, np.less(part.columns, means)) for part in parts]
+    if null <= 0 or min(sizes) <= 0:
+        return f"{base}(mu[a] - mu[b]) = 1.25"
+    top, bottom = (
+        linear_text(
+            hypothesis.space, hypothesis.parameter, np.array(part.columns), np.divide(part.weights, size)
+        )
+        for part, size in zip(parts, sizes, strict=True)
+    )
+    ratio = f"{base}({top} - {f'({bottom})' if ' + ' in bottom or ' - ' in bottom else bottom})"
+    unit, region = sizes[1] / sizes[0], hypothesis.region
+    if region.margin:
+        return f"|{ratio} - {null * unit:.12g}| >= {region.margin * unit:.12g}"
+    return f"{ratio} {region.relation} {null * unit:.12g}"
 
 
 def with_scale_caution(outcome: Outcome, fit: Fit, hypothesis: LabelledHypothesis) -> Outcome:
@@ -97,11 +156,7 @@ def with_scale_caution(outcome: Outcome, fit: Fit, hypothesis: LabelledHypothesi
             link.ratio
         )
     elif link.ratio:
-        value = np.log(1.25) / link.log_base
-        fix = (
-            f"For the {link.ratio}, test a difference, and the result shows its ratio: mu[a] = mu[b] says "
-            f"that the ratio is 1, and mu[a] - mu[b] = {value:.4f} that it is 1.25."
-        )
+        fix = f"For the {link.ratio}, write {_line_to_paste(fit, hypothesis)}."
     else:
         fix = "For a ratio of the means of the response, fit the response on its own scale."
     note = f"This is a {name}, and not a ratio of the response's own means. {fix}"

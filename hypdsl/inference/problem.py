@@ -22,9 +22,11 @@ from hypdsl.inference.contrasts.influence import InfluenceTerms, influence_terms
 from hypdsl.inference.contrasts.reduction import ReducedHypothesis, reduce_hypothesis
 from hypdsl.inference.contrasts.row_basis import WEIGHTED, Metric
 from hypdsl.inference.covariance_entries import check_correlations, means_of, pooled_sds, variables_of
+from hypdsl.inference.nonlinear.leaves import Leaves
 from hypdsl.inference.outcome import Observed
 from hypdsl.inference.relative_effects import check_possible
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.nonlinear import NonlinearHypothesis
 
 _Step = TypeVar("_Step")
 _Fit = TypeVar("_Fit", bound=Fit, covariant=True)
@@ -35,6 +37,8 @@ class TestProblem(Generic[_Fit]):
 
     Attributes
     ----------
+    hypothesis
+        If it `is_nonlinear`, its rows are the tangent at the estimate. `nonlinear.tangent` has those to test.
     matrix
         The option of that name. If the user gave none, `defaults.select` settles it before any test runs.
     side
@@ -46,6 +50,9 @@ class TestProblem(Generic[_Fit]):
     """
 
     def __init__(self, model: Basis, fit: _Fit, hypothesis: LabelledHypothesis, matrix: str | None) -> None:
+        self.is_nonlinear = isinstance(hypothesis, NonlinearHypothesis)
+        if isinstance(hypothesis, NonlinearHypothesis):
+            hypothesis = Leaves(hypothesis, fit).posed()
         self.model, self.fit, self.hypothesis = model, fit, hypothesis
         self.matrix = matrix or "canonical"
         self.side = hypothesis.region.side
@@ -207,7 +214,7 @@ def problem_of(model: Basis, hypothesis: LabelledHypothesis, matrix: str | None)
     problem = TestProblem(
         model, model.fit_of(hypothesis.parameter, hypothesis.space.points), hypothesis, matrix
     )
-    if hypothesis.parameter == "p":
+    if hypothesis.parameter == "p" and not problem.is_nonlinear:
         check_possible(problem.fit, hypothesis)
     if hypothesis.parameter == "R" and has_influence(problem.fit):
         cells = np.flatnonzero(problem.rows.between.any(0))

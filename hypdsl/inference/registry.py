@@ -7,7 +7,7 @@ method that applies, unless `defaults` has a rule.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from math import isfinite
@@ -45,6 +45,7 @@ from hypdsl.inference.statistics.criteria import CRITERIA
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 from hypdsl.records.details import Estimates
 
+NONLINEAR_METHODS = ("profile", "delta")
 _RESAMPLING = ("permutation", "wild", "parametric", "resample")
 _FEW_REPEATS = (
     f"each subject by itself, and the frequencies add up to more than {limits.REPEATED_SUBJECTS.most:,}"
@@ -105,7 +106,9 @@ class Procedure:
     @property
     def all_needs(self) -> tuple[Need, ...]:
         region = _NO_MARGIN if self.statistic.name == "max-t" else _ONE_ROW_IF_ONE_SIDED
-        return (*self.statistic.needs, region, *self.needs, Need(_FEW_REPEATS, self._can_repeat))
+        is_exact = self.method == "exact" or self.statistic.errors == "pooled"
+        form = (_LINEAR,) if is_exact and self.method not in NONLINEAR_METHODS else ()
+        return (*self.statistic.needs, region, *self.needs, *form, Need(_FEW_REPEATS, self._can_repeat))
 
     def problem_for(self, problem: TestProblem[Any]) -> TestProblem[Any]:
         """The one that it runs on. Frequencies are written out only for a method that needs that."""
@@ -173,6 +176,8 @@ _NO_MARGIN = Need("a null other than equivalence", lambda problem: problem.hypot
 _ONE_ROW_IF_ONE_SIDED = Need(
     "equations, or a single one-sided row", lambda problem: not problem.side or problem.hypothesis.rows == 1
 )
+_LINEAR = Need("a linear hypothesis", lambda problem: not problem.is_nonlinear)
+_NONLINEAR = Need("a nonlinear hypothesis", lambda problem: problem.is_nonlinear)
 _ONE_VARIABLE = Need("a single response, or repeated measures of one", repeated_f.reads_one_response)
 _REPEATED = Need("repeated measures", lambda problem: problem.fit.space.responses > 1)
 
@@ -231,7 +236,7 @@ def _from_likelihood(name: str, method: str) -> Procedure:
     return Procedure(statistic, method, run, (_DISPERSION,) if test.on_f else ())
 
 
-PROCEDURES = (
+_ON_ROWS = (
     Procedure(_F, "exact", f_test.by_exact, (), partial(repeated_f.on_stack, "exact")),
     Procedure(_F, "permutation", f_test.by_permutation, (_DATA,), f_test.permutation_on_stack),
     *(
@@ -287,6 +292,25 @@ PROCEDURES = (
     *(_from_likelihood(name, method) for name in (*NAMES, "max-t") for method in ("quasi-f", "asymptotic")),
 )
 
+
+def _for_nonlinear(procedure: Procedure) -> Iterator[Procedure]:
+    """`profile` and `delta` are the model's usual test of the tangent: see `nonlinear.tangent`."""
+    statistic = procedure.statistic
+    is_usual = statistic.prepare in (f_test.prepare, welch.prepare, wald_test.prepare, max_t.prepare)
+    if not is_usual or procedure.method in _RESAMPLING:
+        return
+    if statistic is _WELCH_F:  # it serves any estimate that is a sum over subjects
+        statistic = replace(statistic, needs=(_SUBJECTS,))
+    default = Need(
+        "the model's default covariance",
+        lambda problem: statistic.errors not in [*problem.fit.covariances][1:],
+    )
+    has_delta = not statistic.inverted or statistic.name == "wald"
+    for method in NONLINEAR_METHODS[: 1 + has_delta]:
+        yield Procedure(statistic, method, procedure.run, (*procedure.needs, default, _NONLINEAR))
+
+
+PROCEDURES = (*_ON_ROWS, *(each for procedure in _ON_ROWS for each in _for_nonlinear(procedure)))
 STATISTICS = tuple(dict.fromkeys(procedure.statistic.name for procedure in PROCEDURES))
 METHODS = tuple(dict.fromkeys(procedure.method for procedure in PROCEDURES))
 

@@ -16,6 +16,8 @@ from hypdsl.inference.cautions import cautions
 from hypdsl.inference.defaults import select
 from hypdsl.inference.details import details_of
 from hypdsl.inference.link_scale import with_scale_caution
+from hypdsl.inference.nonlinear import tangent
+from hypdsl.inference.nonlinear.estimates import with_estimates
 from hypdsl.inference.outcome import Outcome
 from hypdsl.inference.problem import TestProblem, problem_of
 from hypdsl.inference.registry import Procedure
@@ -23,6 +25,7 @@ from hypdsl.inference.relative_effects import floor_notes
 from hypdsl.inference.settings import Sampling, Settings
 from hypdsl.inference.stack import Stack, needs_fits
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.nonlinear import of_ratio
 from hypdsl.records.result import ResultRecord
 
 
@@ -43,6 +46,8 @@ def posed(
     model: Basis, hypothesis: LabelledHypothesis, settings: Settings, fit: Fit | None = None
 ) -> TestProblem[Fit]:
     with with_notes(model.notes), guarded(), pointing_at(hypothesis.span):
+        if hypothesis.ratio and settings.names_method("delta"):
+            hypothesis = of_ratio(hypothesis)
         if fit is not None:
             return TestProblem(model, fit, hypothesis, settings.matrix)
         return problem_of(model, hypothesis, settings.matrix)
@@ -52,18 +57,20 @@ def run_problem(problem: TestProblem[Fit], settings: Settings) -> Tested:
     with with_notes(problem.model.notes), guarded(), pointing_at(problem.hypothesis.span):
         procedure = select(problem, settings)
         problem = procedure.problem_for(problem)
-        return Tested(problem, procedure, _result(problem, procedure, settings))
+        return Tested(
+            tangent.linear_form(problem, procedure), procedure, _result(problem, procedure, settings)
+        )
 
 
 def outcome_of(problem: TestProblem[Fit], procedure: Procedure, sampling: Sampling) -> Outcome:
     if problem.hypothesis.region.margin is None:
-        return procedure.run(problem, sampling)
+        return tangent.run(problem, procedure, sampling)
     return equivalence.two_one_sided(problem, procedure, sampling)
 
 
 def pvalues_of(stack: Stack, procedure: Procedure, sampling: Sampling) -> Array:
     """What `outcome_of` would give as the p-value of each data set."""
-    if procedure.on_stack is None:
+    if procedure.on_stack is None or stack.problem.is_nonlinear:
         raise needs_fits()
     if stack.problem.hypothesis.region.margin is None:
         return procedure.on_stack(stack, sampling)
@@ -74,7 +81,7 @@ def pvalues_of(stack: Stack, procedure: Procedure, sampling: Sampling) -> Array:
 def pvalues_of_sets(problem: TestProblem[Fit], procedure: Procedure, estimate: Estimate) -> Array:
     """The same for data sets that were fitted together by their likelihood; NaN where it cannot say."""
     test = procedure.statistic.inverted
-    if test is None or test.name != procedure.statistic.name:
+    if test is None or test.name != procedure.statistic.name or problem.is_nonlinear:
         return np.full(len(estimate.beta), np.nan)
     is_equivalence = problem.hypothesis.region.margin is not None
     sides = problem.once(equivalence.one_sided_halves) if is_equivalence else [problem]
@@ -91,19 +98,21 @@ def _result(problem: TestProblem[Fit], procedure: Procedure, settings: Settings)
     outcome = with_scale_caution(outcome, problem.fit, hypothesis)
     if hypothesis.ratio and not statistic.inverted:
         outcome = fieller.with_ratio(problem, outcome, statistic.errors, confidence)
+    if problem.is_nonlinear:
+        outcome = with_estimates(problem, procedure, outcome, confidence)
     if hypothesis.parameter == "p":
         outcome = outcome.plus(*floor_notes(problem.fit, hypothesis, outcome.pvalue))
     if model.caveat:
         outcome = outcome.plus(caveat=model.caveat)
-    metric = statistic.metric or problem.metric
+    metric, tested = statistic.metric or problem.metric, tangent.linear_form(problem, procedure)
     return outcome.as_result(
-        [*model.notes, *hypothesis.notes, *problem.notes, *cautions(problem, procedure, outcome, settings)],
+        [*model.notes, *hypothesis.notes, *problem.notes, *cautions(tested, procedure, outcome, settings)],
         statistic_name=statistic.name,
         method=procedure.method,
         hypothesis=hypothesis,
         n=problem.fit.n,
         label=hypothesis.label or hypothesis.text,
-        rows=(hypothesis.rows, problem.reduced(metric).rank),
+        rows=(hypothesis.rows, tested.reduced(metric).rank),
         model=model.name,
         setting=model.setting,
         event=model.event,

@@ -79,6 +79,9 @@ class Settings:
     family_size: int = 1
     by_largest_t: bool = False
 
+    def names_method(self, *methods: str) -> bool:
+        return str(self.method).strip().casefold() in methods
+
     @classmethod
     def of(cls, **options: Any) -> Settings:
         unknown = sorted(options.keys() - _DEFAULTS)

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from hypdsl.core import limits
 from hypdsl.core.errors import LanguageError, Span, pointing_at
 from hypdsl.core.numerics import guarded
 from hypdsl.core.parameters import Parameter
 from hypdsl.core.space import Space
+from hypdsl.language.expressions.tree import is_number
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.nonlinear import NonlinearHypothesis
 from hypdsl.language.naming.axes import all_axes
 from hypdsl.language.naming.cells import covariate_called
 from hypdsl.language.naming.coefficients import coding_notes, space_of
@@ -23,7 +28,8 @@ from hypdsl.language.parsing.vocabulary import PROPERTIES
 from hypdsl.language.phrases import families
 from hypdsl.language.phrases.parts import term_of
 from hypdsl.language.statements import variances
-from hypdsl.language.statements.equations import StatedRows, rows_of, with_one_region
+from hypdsl.language.statements.equations import rows_of
+from hypdsl.language.statements.stated_rows import StatedRows, with_one_region
 
 _PARAMETER = re.compile(r"(?<![^\W\d])(?:mu|μ|µ|beta|β|V|R)(?:\b|[_0-9₀-₉])|\bvar\[")
 _STATEMENT = re.compile(rf"[=≤≥]|\b(?:{'|'.join(PROPERTIES)})\(")
@@ -158,24 +164,39 @@ def _joint(statements: Sequence[Node], scope: Scope, label: str, span: Span) -> 
     parts: list[StatedRows] = []
     rows = 0
     for statement in statements:
-        for part in rows_of(statement, scope):
+        for part in rows_of(statement, scope, len(statements) == 1):
             parts.append(part)
             rows += len(part.block.y)
             limits.UNSTRUCTURED_ROWS.check(len(parts), "The hypothesis")
             limits.PARAMETERS.check(rows, "The hypothesis")
     parts = with_one_region(parts)
-    hypothesis = LabelledHypothesis(
-        scope.space,
-        scope.parameter,
-        [part.block for part in parts],
-        [part.equation for part in parts],
-        text="".join(part.sequel or f"; {part.equation.text}" for part in parts).removeprefix("; "),
-        label=label,
-        span=span,
-        region=parts[0].region,
-        ratio=parts[0].ratio,
-    )
+    text = "".join(part.sequel or f"; {part.equation.text}" for part in parts).removeprefix("; ")
+    options: dict[str, Any] = {"text": text, "label": label, "span": span, "region": parts[0].region}
+    if any(part.terms for part in parts):
+        hypothesis: LabelledHypothesis = _nonlinear(parts, scope, options)
+    else:
+        blocks, equations = [part.block for part in parts], [part.equation for part in parts]
+        hypothesis = LabelledHypothesis(
+            scope.space, scope.parameter, blocks, equations, ratio=parts[0].ratio, **options
+        )
     hypothesis.reads_slopes = scope.reads_slopes
     hypothesis.check()
     hypothesis.notes = (*scope.notes, *hypothesis.redundancy(scope.has_own_matrix))
     return hypothesis
+
+
+def _nonlinear(parts: Sequence[StatedRows], scope: Scope, options: Mapping[str, Any]) -> NonlinearHypothesis:
+    quantities, nulls, equations = [], [], []
+    for part in parts:
+        own, null = part.quantities()
+        if any(map(is_number, own)):
+            raise LanguageError(
+                "A row of this equation has no parameter left in it.", "Leave it out.", part.equation.span
+            )
+        quantities += own
+        nulls.append(null)
+        equations += [part.equation if len(own) == 1 else replace(part.equation, row_name=None)] * len(own)
+    null = np.concatenate(nulls) + 0.0
+    return NonlinearHypothesis(
+        scope.space, scope.parameter, quantities, null, scope.columns, equations, **options
+    )

@@ -7,21 +7,28 @@ from functools import partial
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from hypdsl.algebra.hypothesis import Block
 from hypdsl.basis.simulation import Null, Population
-from hypdsl.core.numerics import Array, magnitude, without_noise
+from hypdsl.core.errors import InferenceError
+from hypdsl.core.numerics import Array, lengths, magnitude, without_noise
 from hypdsl.inference.contrasts.contrast import departure
 from hypdsl.inference.contrasts.influence import reduced_sizes
+from hypdsl.inference.nonlinear import search
+from hypdsl.inference.nonlinear.leaves import Leaves, tangent_at
 from hypdsl.inference.problem import problem_of
 from hypdsl.inference.restricted.fit import restricted_fit
 from hypdsl.inference.restricted.likelihood_test import profile_of, restriction
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.nonlinear import NonlinearHypothesis
 
 _ROUNDING = 1e-10  # of a departure, relative to the spread of what it compares
+_NEWTON_STEPS = 6
+_NEAR = 0.02  # standard errors from the null, for a population that cannot be placed exactly
 
 
 def departures(population: Population, hypothesis: LabelledHypothesis) -> Array:
     """H θ − y at the true θ, with exact zeros for what is rounding error."""
+    if isinstance(hypothesis, NonlinearHypothesis):
+        hypothesis = _tangent(hypothesis, _true_leaves(population, hypothesis), list(range(hypothesis.rows)))
     if truth := population.truth(hypothesis.parameter):
         (theta, units), block = truth, hypothesis.merged
         values = block.operator.apply(theta.ravel()) - block.y
@@ -43,21 +50,65 @@ def is_true(population: Population, hypothesis: LabelledHypothesis) -> bool:
 
 def onto_null(population: Population, hypothesis: LabelledHypothesis) -> Population:
     """On the edge of the null, where a test rejects most: for equivalence, at the nearer margin."""
-    block, margin = hypothesis.merged, hypothesis.region.margin
-    if margin is not None:
-        nearer = np.where(departures(population, hypothesis) < 0, -margin, margin)
-        hypothesis = LabelledHypothesis(
-            hypothesis.space, hypothesis.parameter, [Block(block.operator, block.y + nearer)]
-        )
+    if (margin := hypothesis.region.margin) is not None:
+        hypothesis = hypothesis.shifted(np.where(departures(population, hypothesis) < 0, -margin, margin))
     return with_effect(population, hypothesis, 0.0)
 
 
 def with_effect(population: Population, hypothesis: LabelledHypothesis, effect: float) -> Population:
     """The population in which H θ − y is `effect` times as large, by the least change of θ."""
+    if isinstance(hypothesis, NonlinearHypothesis):
+        return _onto_curve(population, hypothesis.shifted(effect * departures(population, hypothesis)))
     null = Null(
         hypothesis, partial(_excess, population, hypothesis), partial(_restricted, population, hypothesis)
     )
     return population.with_effect(null, effect)
+
+
+def _onto_curve(population: Population, hypothesis: NonlinearHypothesis) -> Population:
+    """Onto its tangent at the restricted fit, and then by Newton's steps onto the null itself."""
+    leaves = _leaves(population, hypothesis)
+    criterion = (
+        search.likelihood_of(leaves) if leaves.fit.profile else search.quadratic_form_of(leaves, "pooled")
+    )
+    rows = search.independent_rows(hypothesis, criterion)
+    point = search.nearest(hypothesis, rows, criterion)
+    for _ in range(_NEWTON_STEPS):
+        population = with_effect(population, _tangent(hypothesis, point, rows), 0.0)
+        point = _true_leaves(population, hypothesis)
+        if not departures(population, hypothesis).any():
+            return population
+    jacobian, y = tangent_at(hypothesis, point)
+    if (np.abs(jacobian @ point - y) > _NEAR * lengths(jacobian @ leaves.root("pooled")))[rows].any():
+        raise _no_population()
+    return population
+
+
+def _leaves(population: Population, hypothesis: NonlinearHypothesis) -> Leaves:
+    return Leaves(hypothesis, problem_of(population.exemplary, hypothesis, None).fit)
+
+
+def _true_leaves(population: Population, hypothesis: NonlinearHypothesis) -> Array:
+    truth = population.truth(hypothesis.parameter)
+    return (
+        hypothesis.leaf_rows.operator.apply(truth[0].ravel())
+        if truth
+        else _leaves(population, hypothesis).values
+    )
+
+
+def _tangent(hypothesis: NonlinearHypothesis, point: Array, rows: list[int]) -> LabelledHypothesis:
+    jacobian, y = tangent_at(hypothesis, point)
+    if not np.isfinite(y).all():
+        raise _no_population()
+    return hypothesis.tangent(jacobian[rows], y[rows])
+
+
+def _no_population() -> InferenceError:
+    return InferenceError(
+        "No population near this model's was found in which the hypothesis has these values.",
+        "Choose null values, or an effect, nearer to the estimates.",
+    )
 
 
 def _restricted(population: Population, hypothesis: LabelledHypothesis, effect: float) -> Array:

@@ -19,6 +19,7 @@ from hypdsl.core.space import Space
 from hypdsl.core.wording import MEASURE_LEVEL, count, listing
 from hypdsl.inference.settings import Settings
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.nonlinear import NonlinearHypothesis
 from hypdsl.language.reading import Line
 from hypdsl.planning import nulls, sizes
 from hypdsl.planning.simulation import Simulation, refusal_note
@@ -119,6 +120,11 @@ def _with_effect(population: Population, lines: Sequence[Line], effect: float) -
         alike = [hypothesis for hypothesis in hypotheses if hypothesis.parameter == parameter]
         joint = alike[0]
         if len(alike) > 1:
+            if any(isinstance(hypothesis, NonlinearHypothesis) for hypothesis in alike):
+                raise OptionError(
+                    "The effect of a nonlinear hypothesis cannot be scaled together with other lines.",
+                    "Leave out effect, or plan each line by itself.",
+                )
             block = merge([hypothesis.merged for hypothesis in alike])
             if block.y.any() and not block.operator.solvable(block.y):
                 raise OptionError(

@@ -81,7 +81,7 @@ class Study:
         """The places of the tests that are adjusted together."""
         family_of, places = families_of(self.lines, self.adjust)[1], defaultdict(list)
         for place, test in enumerate(self.tests):
-            places[family_of[id(test.hypothesis)]].append(place)
+            places[family_of[id(test.hypothesis.stated)]].append(place)
         return [members for family, members in places.items() if family and len(members) > 1]
 
     @cached_property
@@ -179,7 +179,7 @@ class _ByRefitting:
         self, population: Population, tests: Sequence[PlannedTest], stack: Array, sampling: Sampling
     ) -> Array:
         """The raw and the adjusted p-values: 2 × data sets × tests."""
-        places = {id(test.hypothesis): place for place, test in enumerate(tests)}
+        places = {id(test.hypothesis.stated): place for place, test in enumerate(tests)}
         table = np.full((2, len(stack), len(tests)), np.nan)
         for row, model in enumerate(population.fit_each(stack)):
             if model is None:
@@ -190,7 +190,8 @@ class _ByRefitting:
             except (DataError, InferenceError):
                 continue
             for result in report.results:
-                table[:, row, places[id(result.hypothesis)]] = (
+                assert not isinstance(result.hypothesis, str)
+                table[:, row, places[id(result.hypothesis.stated)]] = (
                     result.pvalue,
                     result.p_adjusted or result.pvalue,
                 )

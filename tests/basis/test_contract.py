@@ -119,6 +119,8 @@ LINES = [
     ("|{0} - {1}| >= 0.3", None),
     ("{0} / {1} = 1", None),
     ("{0} <= {1} <= {2}", None),
+    ("{0} * {2} = {1}^2\nlog({0}) <= log({1})", "max-t"),
+    ("|{0} / {1} - 1| >= 0.2", None),
 ]
 
 
@@ -163,6 +165,18 @@ def test_a_mean_has_the_interval_of_its_test_and_a_term_the_test_of_its_phrase(k
     )
     term, phrase = model.anova(method=method)["A:B"], model.test("no interaction A:B", method=method)
     assert term.pvalue == pytest.approx(phrase.pvalue)
+
+
+@pytest.mark.parametrize("kind", MODELS)
+def test_a_nonlinear_null_has_one_pvalue_however_it_is_written_and_an_interval_that_agrees(kind):
+    make, mean, _ = MODELS[kind]
+    model, means = make(WIDE), [mean.format(level) for level in LEVELS]
+    spellings = "{0}/{1} = {1}/{2}", "log({0}) + log({2}) = 2 log({1})", "{0} * {2} = {1}^2"
+    results = [model.test(text.format(*means), method="profile") for text in spellings]
+    assert [result.pvalue for result in results] == pytest.approx([results[0].pvalue] * 3, rel=1e-5)
+    limit = results[0].estimates.upper.item()
+    result = model.test("{0}/{1} - {1}/{2} = {3}".format(*means, limit), method="profile")
+    assert result.pvalue == pytest.approx(0.05, abs=1e-5)
 
 
 CHANGES = {

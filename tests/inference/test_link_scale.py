@@ -100,9 +100,20 @@ def test_a_ratio_of_logarithms_says_so(response, line):
     assert any("ratio of logarithms" in note for note in result.notes)
 
 
-def test_the_advice_on_a_ratio_of_logarithms_tests_the_ratio_of_geometric_means():
-    model = hypdsl.fit("log10(len) ~ supp", TEETH)
-    assert any("mu[a] - mu[b] = 0.0969" in note for note in model.test("mu1 / mu2 = 1.25").notes)
-    result = model.test("mu1 - mu2 = 0.0969")
-    assert result.pvalue == pytest.approx(stats.ttest_ind(np.log(OJ / 1.25), np.log(VC)).pvalue, rel=1e-3)
+@pytest.mark.parametrize("response", ["log(len)", "log10(len)"])
+@pytest.mark.parametrize(
+    ("line", "alternative"),
+    [
+        ("mu1 / mu2 = 1.25", "two-sided"),
+        ("4 mu1 <= 5 mu2", "greater"),
+        ("mu1 / mu2 >= 1.25", "less"),
+        ("|mu1 / mu2 - 2| >= 0.75", "greater"),
+    ],
+)
+def test_the_advice_on_a_ratio_of_logarithms_tests_the_ratio_of_geometric_means(response, line, alternative):
+    model = hypdsl.fit(f"{response} ~ supp", TEETH)
+    (note,) = (note for note in model.test(line).notes if "ratio of logarithms" in note)
+    result = model.test(note.partition(", write ")[2].removesuffix("."))
+    expected = stats.ttest_ind(np.log(OJ / 1.25), np.log(VC), alternative=alternative)
+    assert result.pvalue == pytest.approx(expected.pvalue)
     assert "logarithms" not in result.sentence()

@@ -22,9 +22,11 @@ from language.spaces import (
     stating,
 )
 
+from hypdsl.api.hypothesis import as_hypothesis
 from hypdsl.core.errors import HypdslError
 from hypdsl.core.regions import POINT
 from hypdsl.core.space import Space
+from hypdsl.language.hypotheses.nonlinear import NonlinearHypothesis
 from hypdsl.language.parsing.vocabulary import KEYWORDS, OPENINGS, PARAMETERS, PROPERTIES
 from hypdsl.language.reading import read
 from hypdsl.language.standalone import parse, parse_lines
@@ -41,6 +43,7 @@ LEAVES = [
     *("0", "1", "2", "0.1", "1e300", "1e-300", "[1, -1, 0]"),
     *(f"{{{name}}}" for name in VALUES),
 ]
+SMOOTH = ["log", "exp", "sqrt", "logit"]
 MARKS = [*"()[]{}=<>;:,.+-*/@^⊗|_#'\"`\n ", "<=", "**", "_{", ": "]
 
 
@@ -58,7 +61,7 @@ def statements(leaves):
         lambda inner: (
             joined(inner, st.sampled_from([" + ", " - ", " * ", " ", "/", " @ ", " ⊗ ", "^"]), inner)
             | joined(
-                st.sampled_from(["", "-", "2", "tr", "diag", "offdiag", "vech", "sum", "mean", "P"]),
+                st.sampled_from(["", "-", "2", "tr", "diag", "offdiag", "vech", "sum", "mean", "P", *SMOOTH]),
                 "(",
                 inner,
                 ")",
@@ -111,6 +114,11 @@ def survives(text, space):
         event("accepted")
         for stated in hypotheses:
             if stated.rows * stated.columns > 20_000:
+                continue
+            if isinstance(stated, NonlinearHypothesis):
+                assert stating(stated.text, stated.space, **VALUES).quantities == stated.quantities
+                assert "Jacobian" in repr(as_hypothesis(stated))
+                assert stating(stated.moved_to(stated.space).text, stated.space).rows == stated.rows
                 continue
             assert np.isfinite(stated.H).all()
             assert stated.row_name(stated.rows - 1)

@@ -41,7 +41,7 @@ SYNTAX = [
     ("mu1«)» = 0", "closes no bracket"),
     ("mu1 = mu2 = «...» = mu6", "equal(mu)"),
     ("mu1 «=<» mu2", "Write <="),
-    ("2 «abs»(mu1) = 1", "not linear"),
+    ("2 «abs»(mu1) = 1", "no derivative"),
     ("mu[«1:3»] = 0", "no range"),
     ("[1 -1 «0»] @ mu = 0", "commas"),
     ("mu = [5«;» 3]", "commas"),
@@ -77,13 +77,7 @@ SYNTAX = [
     ("«pairwise feed»; mu1 = 0", "own"),
 ]
 MEANING = [
-    (ONE_WAY, "«mu1 * mu2» = 1", "linear"),
-    (ONE_WAY, "1 + «mu1 mu2» = 1", "linear"),
-    (ONE_WAY, "«mu1 / mu2» + 1 = 1", "linear"),
-    (ONE_WAY, "«mu1^2» = 1", "linear"),
-    (ONE_WAY, "«2^mu1» = 1", "linear"),
-    (ONE_WAY, "«log(mu1)» = 1", "linear"),
-    (ONE_WAY, "«mu @ mu» = 1", "linear"),
+    (ONE_WAY, "«mu @ mu» = 1", "sum(a * b)"),
     (ONE_WAY, "«mu(1)» = mu(2)", "mu[1]"),
     (ONE_WAY, "«mu1 / 2 sqrt(2)» = 1", "divisor"),
     (ONE_WAY, "«[1, -1, 0] * mu» = 0", "@"),

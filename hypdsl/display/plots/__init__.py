@@ -12,6 +12,7 @@ from hypdsl.display.document import Picture
 from hypdsl.display.excerpts import is_comparison
 from hypdsl.display.plots import focus
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.nonlinear import NonlinearHypothesis
 from hypdsl.records.means_table import MeansRecord
 from hypdsl.records.result import ResultRecord
 
@@ -40,7 +41,7 @@ DESCRIPTIONS = {
     "groups": "Each group's data with its fitted line",
     "random-effects": "The predicted random effects, with intervals",
     "null": "The null distribution and the observed value",
-    "matrix": "The hypothesis matrix H beside its reduced matrix L",
+    "matrix": "The hypothesis matrix H beside its reduced matrix L, or the Jacobian",
     "covariance": "Heat maps of the covariance or correlation matrices",
     "scores": "The first score against the tested term",
     "weights": "The largest weights",
@@ -115,8 +116,10 @@ def _chosen(results: Sequence[ResultRecord], kind: object) -> str:
 
 
 def _estimates_lead(results: Sequence[ResultRecord], hypothesis: LabelledHypothesis) -> bool:
-    """For families, equivalence, ratios and slopes, the means do not show what was asked."""
+    """For families, equivalence, ratios, other functions and slopes, the means do not show what was asked."""
     if any(map(is_comparison, results)) or hypothesis.region.margin is not None or hypothesis.ratio:
+        return True
+    if isinstance(hypothesis, NonlinearHypothesis):
         return True
     columns, _ = hypothesis.blocks[0].operator.row(0)
     space = hypothesis.space

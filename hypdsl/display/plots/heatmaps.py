@@ -15,6 +15,7 @@ from hypdsl.display.excerpts import first_rows
 from hypdsl.display.plots import canvas as c
 from hypdsl.display.sentences import weighs_rows
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.nonlinear import NonlinearHypothesis
 from hypdsl.language.hypotheses.printing import parameter_name
 from hypdsl.records.result import ResultRecord
 
@@ -28,14 +29,16 @@ def matrix(results: Sequence[ResultRecord]) -> c.Canvas:
     (result,) = results
     assert not isinstance(result.hypothesis, str)
     written = result.hypothesis
-    keeps_weights = weighs_rows(result) and result.matrix == "written"
-    reduced = written.companion() if keeps_weights else written.canonical()
+    shown: dict[str, LinearHypothesis] = {"Jacobian at the estimate": written}
+    if not isinstance(written, NonlinearHypothesis):
+        keeps_weights = weighs_rows(result) and result.matrix == "written"
+        reduced = written.companion() if keeps_weights else written.canonical()
+        shown = {"H as written": written, f"L, {'companion' if keeps_weights else 'canonical'}": reduced}
     height = min(written.rows, _ROWS)
     labels = _column_names(written)
     inches = min(2.3, 0.8 + 0.3 * height)
-    figure, plots = c.canvas(2, 5.6, inches)
-    names = "H as written", f"L, {'companion' if keeps_weights else 'canonical'}"
-    for axes, name, hypothesis in zip(plots, names, (written, reduced), strict=True):
+    figure, plots = c.canvas(len(shown), 5.6, inches)
+    for axes, (name, hypothesis) in zip(plots, shown.items(), strict=True):
         entries, columns = _corner(hypothesis)
         _heat(axes, entries, np.abs(entries).max(), 2.6)
         shape = hypothesis.rows, hypothesis.columns

@@ -32,7 +32,7 @@ def run_lines(model: Basis, lines: Sequence[Line], settings: Settings, adjust: s
     sizes: Counter[Family] = Counter(filter(None, families.values()))
     tests, notes = [], []
     for line in lines:
-        size = max(sizes[families[id(hypothesis)]] for hypothesis in line.hypotheses)
+        size = max(sizes[families[id(hypothesis.stated)]] for hypothesis in line.hypotheses)
         among = replace(settings, family_size=max(size, 1), by_largest_t=ADJUSTMENTS[name].by_largest_t)
         members = [(hypothesis.label, hypothesis) for hypothesis in line.hypotheses]
         possible, reasons = run_possible(model, members, among, NotEstimable)
@@ -41,7 +41,7 @@ def run_lines(model: Basis, lines: Sequence[Line], settings: Settings, adjust: s
 
     results, places = [test.result for test in tests], defaultdict(list)
     for place, test in enumerate(tests):
-        places[families[id(test.problem.hypothesis)]].append(place)
+        places[families[id(test.problem.hypothesis.stated)]].append(place)
     for family in filter(None, places):
         adjusted = adjust_family(name, [tests[place] for place in places[family]], settings)
         for place, result in zip(places[family], adjusted, strict=True):
@@ -63,7 +63,11 @@ def families_of(lines: Sequence[Line], adjust: str | None) -> tuple[str, dict[in
     check_suited(name, [hypothesis for line in lines for hypothesis in line.hypotheses])
     together = adjust is not None and ADJUSTMENTS[name].kind is None
     return name, {
-        id(hypothesis): None if name == "none" else (0, "") if together else _family_of(place, hypothesis)
+        id(hypothesis.stated): None
+        if name == "none"
+        else (0, "")
+        if together
+        else _family_of(place, hypothesis)
         for place, line in enumerate(lines)
         for hypothesis in line.hypotheses
     }

@@ -44,20 +44,21 @@ def restricted_fits(estimate: Estimate, restriction: Smooth, start: Array) -> Re
     return RestrictedFit(found.beta, statistics)
 
 
-def restricted_fit(estimate: Estimate, restriction: Smooth) -> RestrictedFit:
-    """The best fit under one null, or a refusal.
-
-    A curved null may have several local maxima. So its search also starts from points around the estimate, up
-    to several standard errors away.
-    """
+def starting_points(estimate: Estimate) -> Array:
+    """A curved null may have several local maxima, so its search also starts some standard errors away."""
     start = estimate.interior
-    if is_curved := restriction(start).hessian is not None:
-        directions = np.random.default_rng(0).standard_normal((_FURTHER_STARTS // 2, start.shape[1]))
-        steps = np.geomspace(1, 8, len(directions))[:, None] * directions @ estimate.root[0].T
-        steps = np.vstack([np.zeros_like(start), steps, -steps])
-        start = np.repeat(start, len(steps), axis=0)
-        with np.errstate(all="ignore"):
-            start += estimate.likelihood.trusted(start, steps)[:, None] * steps
+    directions = np.random.default_rng(0).standard_normal((_FURTHER_STARTS // 2, start.shape[1]))
+    steps = np.geomspace(1, 8, len(directions))[:, None] * directions @ estimate.root[0].T
+    steps = np.vstack([np.zeros_like(start), steps, -steps])
+    start = np.repeat(start, len(steps), axis=0)
+    with np.errstate(all="ignore"):
+        return np.asarray(start + estimate.likelihood.trusted(start, steps)[:, None] * steps)
+
+
+def restricted_fit(estimate: Estimate, restriction: Smooth) -> RestrictedFit:
+    """The best fit under one null, or a refusal."""
+    is_curved = restriction(estimate.interior).hessian is not None
+    start = starting_points(estimate) if is_curved else estimate.interior
     fits = restricted_fits(estimate, restriction, start)
     ratios = fits.statistics["lr"]
     if np.isnan(ratios).all():
@@ -69,8 +70,8 @@ def restricted_fit(estimate: Estimate, restriction: Smooth) -> RestrictedFit:
     if is_curved and _is_singular(estimate, restriction, fits.beta[best]):
         raise InferenceError(
             "Where this hypothesis is true, one of its equations follows from the others or has a derivative "
-            "of 0, so the test has no χ² distribution.",
-            "Leave out the equations that the others imply.",
+            "of 0, so the usual tests do not apply.",
+            "Leave out the equations that the others imply, and any power of something that is set to 0.",
         )
     statistics = {name: values[best] for name, values in fits.statistics.items()}
     return RestrictedFit(fits.beta[best], statistics)
@@ -78,9 +79,14 @@ def restricted_fit(estimate: Estimate, restriction: Smooth) -> RestrictedFit:
 
 def _is_singular(estimate: Estimate, restriction: Smooth, beta: Array) -> bool:
     """Whether the gradients of the equations are dependent at β, or have vanished since the estimate."""
-    here, before = (restriction(point).jacobian[0] @ estimate.root[0] for point in (beta, estimate.interior))
-    # Toward the edge of a model, gradients vanish without harm.
-    units = lengths(here) if estimate.on_edge.any() else np.maximum(lengths(here), lengths(before) / 100)
+    (root,), (_, (jacobian,), hessian) = estimate.root, restriction(beta)
+    here, before = jacobian @ root, restriction(estimate.interior).jacobian[0] @ root
+    units = lengths(here)
+    # A gradient may shrink without harm: toward the edge of a model, or steadily, as that of exp does.
+    if hessian and not estimate.on_edge.any():
+        for row in np.flatnonzero(units < _LEAST_INDEPENDENCE * lengths(before)):
+            bend = root.T @ hessian(np.eye(len(units))[[row]])[0] @ root
+            units[row] = max(units[row], np.abs(bend).max())
     return bool(
         np.linalg.svd(here / nonzero_or_one(units)[:, None], compute_uv=False)[-1] < _LEAST_INDEPENDENCE
     )

@@ -1,4 +1,4 @@
-"""The value of an expression: an array whose entries are affine in the parameters."""
+"""The value of an expression: an array that is affine in the parameters, or in functions of them."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from hypdsl.algebra.operators import Dense, Identity, Ones, Operator, Sparse, se
 from hypdsl.core import limits
 from hypdsl.core.errors import LanguageError
 from hypdsl.core.numerics import EPSILON, Array, clean_product, without_noise
+from hypdsl.language.expressions.tree import Expression, Linear, is_number, total
 
 _SMALL = 2**14  # entries up to which a dense matrix is the quickest
 # Constants may be data with a huge common offset, so only their last bits count as noise.
@@ -36,12 +37,16 @@ def triangle(side: int) -> Dimension:
 
 @dataclass(frozen=True, eq=False)
 class Affine:
-    """operator θ + offset, flattened with the last dimension fastest. A constant has no operator."""
+    """operator θ + offset, flattened with the last dimension fastest. A constant has no operator.
+
+    A nonlinear value has `terms`, on which the operator acts in place of θ.
+    """
 
     dimensions: tuple[Dimension, ...]
     offset: Array
     operator: Operator | None = None
     theta_rows: int = 1  # where the operator parts into a between and a within factor, if it does
+    terms: tuple[Expression, ...] = ()
 
     @property
     def size(self) -> int:
@@ -70,6 +75,44 @@ class Affine:
 def constant(array: Array | float) -> Affine:
     array = np.asarray(array, dtype=float)
     return Affine(tuple(map(Dimension, array.shape)), array.ravel())
+
+
+def entries(x: Affine) -> list[Expression]:
+    """Each entry by itself."""
+    limits.NONLINEAR_EQUATIONS.check(x.size, "The expression")
+    found = []
+    for row, number in enumerate(x.offset.tolist()):
+        columns, weights = x.operator.row(row) if x.operator else (np.zeros(0, int), np.zeros(0))
+        columns, weights = columns[weights != 0].tolist(), weights[weights != 0].tolist()
+        if x.terms or not columns:
+            found.append(total(zip(weights, [x.terms[column] for column in columns], strict=True), number))
+        else:
+            found.append(total([(1, Linear(tuple(columns), tuple(weights)))], number))
+    return found
+
+
+def from_entries(dimensions: tuple[Dimension, ...], values: Sequence[Expression]) -> Affine:
+    offset = np.array([value.number if is_number(value) else 0.0 for value in values])
+    terms = tuple(dict.fromkeys(value for value in values if not is_number(value)))
+    return Affine(dimensions, offset, _choosing(values, terms) if terms else None, terms=terms)
+
+
+def _choosing(values: Sequence[Expression], terms: Sequence[Expression]) -> Operator:
+    """The row of a value that is not among the terms is 0."""
+    places = {term: place for place, term in enumerate(terms)}
+    chosen = np.array([places.get(value, -1) for value in values])
+    return Dense((chosen[:, None] == np.arange(len(terms))).astype(float))
+
+
+def _on_same_terms(a: Affine, b: Affine) -> tuple[Affine, Affine]:
+    a, b = (x if x.terms else from_entries(x.dimensions, entries(x)) for x in (a, b))
+    terms = tuple(dict.fromkeys(a.terms + b.terms))
+    limits.NONLINEAR_TERMS.check(len(terms), "The expression")
+    a, b = (
+        replace(x, operator=x.operator and product(x.operator, _choosing(x.terms, terms)), terms=terms)
+        for x in (a, b)
+    )
+    return a, b
 
 
 def picking(columns: Array, width: int) -> Operator:
@@ -105,7 +148,7 @@ def mapped(x: Affine, dimensions: Sequence[Dimension], head: Operator, tail: Ope
             operator = kron(product(head, parts[0]), product(tail, parts[1]))
         else:
             operator = product(whole, operator)
-    return Affine(tuple(dimensions), offset, operator, x.theta_rows)
+    return Affine(tuple(dimensions), offset, operator, x.theta_rows, x.terms)
 
 
 def _mapped_by_dimension(
@@ -130,7 +173,9 @@ def scaled(x: Affine, factor: float) -> Affine:
 
 
 def add(a: Affine, b: Affine) -> Affine:
-    a, b = _aligned(a, b)
+    a, b = aligned(a, b)
+    if a.operator and b.operator and a.terms != b.terms:
+        a, b = _on_same_terms(a, b)
     offset = without_noise(a.offset + b.offset, np.abs(a.offset) + np.abs(b.offset), _CONSTANT_NOISE)
     if a.operator is None or b.operator is None:
         return replace(b if a.operator is None else a, offset=offset)
@@ -153,7 +198,7 @@ def symmetric(x: Affine) -> Affine:
     return Affine((*x.dimensions[:-2], triangle(x.shape[-1])), matrix[..., rows, columns].ravel())
 
 
-def _aligned(a: Affine, b: Affine) -> tuple[Affine, Affine]:
+def aligned(a: Affine, b: Affine) -> tuple[Affine, Affine]:
     if a.dimensions == b.dimensions:
         return a, b
 

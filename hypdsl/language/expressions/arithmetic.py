@@ -1,8 +1,10 @@
-"""Sums and products of numbers, matrices and parameters, as far as they stay linear."""
+"""Sums and products of numbers, matrices and parameters."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +13,9 @@ from hypdsl.algebra.kronecker import kron, split
 from hypdsl.algebra.operators import Dense, Identity, Ones, Operator
 from hypdsl.core import limits
 from hypdsl.core.errors import LanguageError
-from hypdsl.language.expressions import affine
+from hypdsl.language.expressions import affine, tree
 from hypdsl.language.expressions.affine import Affine, Dimension, constant
+from hypdsl.language.expressions.tree import Expression
 
 _ONE = Identity(1)
 
@@ -46,20 +49,16 @@ class Unsized:
 Value = Affine | Operator | Unsized
 
 
-def not_linear(what: str) -> LanguageError:
-    return LanguageError(
-        f"{what}, so the hypothesis is not linear.",
-        "Nonlinear hypotheses cannot be tested, except for one ratio set to a number: mu1/mu2 = 2. "
-        "Parameters may be added, and multiplied by numbers.",
-    )
-
-
 def _needs_size() -> LanguageError:
     return LanguageError("Nothing here decides the size of I or J.", "Give it: I(3), J(3).")
 
 
 def has_parameters(x: Value) -> bool:
     return isinstance(x, Affine) and x.operator is not None
+
+
+def is_nonlinear(x: Value) -> bool:
+    return isinstance(x, Affine) and bool(x.terms)
 
 
 def is_single(x: Value) -> bool:
@@ -84,7 +83,7 @@ def as_matrix(x: Value) -> Operator:
 
 def as_number(x: Value, role: str) -> np.float64:
     if has_parameters(x):
-        raise not_linear(f"{role} is a parameter")
+        raise LanguageError(f"{role} must be a number, and this is a parameter.", "Give a number here.")
     if not (isinstance(x, Affine) and x.is_number):
         raise LanguageError(f"{role} must be a single number.", "Lists and matrices cannot stand here.")
     return np.float64(x.offset[0])
@@ -119,9 +118,25 @@ def _sized_like(x: Value, other: Value) -> Value:
     return x.fitted(other.shape[1])
 
 
+def entrywise(function: Callable[..., Expression], *values: Value, scales: bool = False) -> Affine:
+    """A nonlinear function of one value or two. If it `scales`, a matrix may meet a single value."""
+    arrays = list(map(as_affine, values))
+    shaped = [x for x in arrays if x.dimensions]
+    if any(x.side for x in shaped) and not (scales and len(shaped) == 1):
+        raise LanguageError(
+            "This could concern the matrix as a whole, or each of its entries.",
+            "Apply it to entries, such as V[1, 2], diag(V) or offdiag(R).",
+        )
+    if len(shaped) > 1:
+        arrays = shaped = list(affine.aligned(*shaped))
+    first = (shaped or arrays)[0]
+    arguments = [affine.entries(x) * (first.size // x.size) for x in arrays]
+    return affine.from_entries(first.dimensions, list(map(function, *arguments)))
+
+
 def times(a: Value, b: Value) -> Value:
     if has_parameters(a) and has_parameters(b):
-        raise not_linear("Parameters are multiplied with each other")
+        return entrywise(tree.product, a, b, scales=True)
     for number, other in ((a, b), (b, a)):
         if isinstance(number, Affine) and number.is_number:
             return scaled(other, float(number.offset[0]))
@@ -133,6 +148,8 @@ def times(a: Value, b: Value) -> Value:
 
 
 def divide(a: Value, b: Value) -> Value:
+    if has_parameters(b):
+        return entrywise(tree.product, a, power(b, constant(-1)), scales=True)
     divisor = as_number(b, "The divisor")
     if not divisor:
         raise LanguageError("This divides by zero.", "Correct the divisor.")
@@ -143,10 +160,24 @@ def divide(a: Value, b: Value) -> Value:
 
 
 def power(a: Value, b: Value) -> Value:
-    base, exponent = as_number(a, "The base of this power"), as_number(b, "The exponent")
-    if (base < 0 and exponent % 1) or (base == 0 and exponent < 0):
+    if has_parameters(b):
+        return entrywise(_exponential, a, b)
+    exponent = float(as_number(b, "The exponent"))
+    if not has_parameters(a):
+        as_number(a, "The base of this power")
+    return entrywise(partial(_power, exponent=exponent), a)
+
+
+def _power(base: Expression, exponent: float) -> Expression:
+    if tree.is_number(base) and ((base.number < 0 and exponent % 1) or (base.number == 0 and exponent < 0)):
         raise LanguageError("This power is not a real number.", "Correct its base or its exponent.")
-    return constant(base**exponent)
+    return tree.power(base, exponent)
+
+
+def _exponential(base: Expression, exponent: Expression) -> Expression:
+    if tree.is_number(base) and base.number <= 0:
+        raise LanguageError("A parameter in the exponent needs a positive base.", "Correct the base.")
+    return tree.call("exp", tree.product(tree.call("log", base), exponent))
 
 
 def kronecker(a: Value, b: Value) -> Value:
@@ -167,7 +198,9 @@ def _bounded(matrix: Operator) -> Operator:
 def matmul(a: Value, b: Value) -> Value:
     if has_parameters(a):
         if has_parameters(b):
-            raise not_linear("Parameters are multiplied with each other")
+            raise LanguageError(
+                "One side of a matrix product must be numbers.", "For a sum of products, write sum(a * b)."
+            )
         if not (isinstance(b, Affine) and len(b.shape) == 1):
             raise LanguageError("The matrix goes before the parameter.", "Write H @ mu.")
         a, b = b, a

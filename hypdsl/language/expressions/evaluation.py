@@ -35,6 +35,7 @@ _SHOWN_ENTRIES = 100  # a Python value with more keeps its name in the text
 _PRODUCTS = {"*": arithmetic.times, "/": arithmetic.divide, "@": arithmetic.matmul, "⊗": arithmetic.kronecker}
 _SYNONYMS = {
     "trace": "tr",
+    "ln": "log",
     "cov": "V",
     "var": "V",
     "cor": "R",
@@ -127,13 +128,14 @@ def _product(node: Node, scope: Scope) -> Understood:
             symbol = part.text if part.text in _PRODUCTS else "*"
             continue
         value, text = evaluate(part, scope)
+        is_of_parameters = has_parameters(total) and has_parameters(value)
         with pointing_at(node.span.through(part.span)):
             meant = symbol or _side_by_side(total, value, part, previous)
             if meant == "@":
                 _note_swapped_factors(total, value, scope)
                 note_positions(total, value, scope)
             total = _PRODUCTS[meant](total, value)
-        explicit = symbol or part.text.startswith("{")
+        explicit = symbol or is_of_parameters or part.text.startswith("{")
         texts += ["/" if meant == "/" else f" {meant} " if explicit else " ", text]
         symbol, previous = "", meant
     return total, "".join(texts)
@@ -145,7 +147,7 @@ def _side_by_side(left: Value, right: Value, node: Node, previous: str) -> str:
         raise LanguageError(
             "Parentheses after a parameter could be an index or a product.", "Write mu[1], or mu * (1)."
         )
-    if previous == "/" and is_single(right) and not has_parameters(right):
+    if previous == "/" and (has_parameters(left) if has_parameters(right) else is_single(right)):
         raise LanguageError("It is not clear how much of this is the divisor.", "Add parentheses, or a *.")
     is_number = [is_single(value) and not has_parameters(value) for value in (left, right)]
     return "*" if any(is_number) or has_parameters(left) else "@"
@@ -231,9 +233,14 @@ def _unknown(word: Node, scope: Scope) -> LanguageError:
         cause = "var[...] is the variance of a random effect, and this model has none."
         fix = "Add a random term such as (1 | id) to the formula. The variance of the response is V."
     elif name == "abs":
-        cause, fix = "abs() is not linear.", "It may fill one side, to test equivalence: abs(mu1 - mu2) >= 5."
+        cause = "abs() has no derivative at 0."
+        fix = "It may fill one side, to test equivalence: abs(mu1 - mu2) >= 5."
     elif name in ("det", "max", "min", "inv", "eig", "autoregressive", "ar1"):
-        cause, fix = f"{name}() is not linear.", "Only sums of parameters times numbers can be tested."
+        fix = "Parameters may be added, multiplied, divided and raised, or put in log, exp, sqrt and logit."
+    elif name in ("log2", "log10"):
+        fix = f"Write log(...)/log({name[3:]})."
+    elif name == "e":
+        fix = "For a power of e, write exp(...)."
     elif stem.casefold() in ("median", "med"):
         fix = "There is no test of medians. To compare groups by their ranks, use --ranks and p1 = p2."
     elif stem.casefold() in ("sigma", "σ", "sd"):

@@ -12,9 +12,17 @@ from hypdsl.algebra.kronecker import zeros
 from hypdsl.algebra.operators import Dense, Identity, Ones, Operator, from_sparse, selection
 from hypdsl.core import limits
 from hypdsl.core.errors import LanguageError
-from hypdsl.language.expressions import affine
-from hypdsl.language.expressions.affine import Affine, constant, mapped_last, picking
-from hypdsl.language.expressions.arithmetic import Value, as_affine, as_number, has_parameters, is_single
+from hypdsl.language.expressions import affine, tree
+from hypdsl.language.expressions.affine import Affine, mapped_last, picking
+from hypdsl.language.expressions.arithmetic import (
+    Value,
+    as_affine,
+    as_number,
+    entrywise,
+    has_parameters,
+    is_single,
+)
+from hypdsl.language.expressions.tree import Expression
 from hypdsl.language.naming.axes import diagonal_positions, off_diagonal_positions, variable_axis
 from hypdsl.language.naming.scope import Scope
 
@@ -95,11 +103,17 @@ def _square(make: Callable[[int], Operator], value: Value, scope: Scope) -> Valu
     return make(int(n))
 
 
-def _of_number(function: np.ufunc, lowest: float, value: Value, scope: Scope) -> Value:
-    number = as_number(value, f"The argument of {function.__name__}")
-    if number < lowest:
-        raise LanguageError(f"{function.__name__}({number:g}) is not a real number.", "Correct the argument.")
-    return constant(function(number))
+def _of_each(name: str, value: Value, scope: Scope) -> Value:
+    if not has_parameters(value):
+        as_number(value, f"The argument of {name}")
+    return entrywise(partial(_called, name), value)
+
+
+def _called(name: str, x: Expression) -> Expression:
+    low, high = (-np.nextafter(0, 1), np.inf) if name == "sqrt" else tree.FUNCTIONS[name].domain
+    if tree.is_number(x) and not low < x.number < high:
+        raise LanguageError(f"{name}({x.number:g}) is not a real number.", "Correct the argument.")
+    return tree.power(x, 0.5) if name == "sqrt" else tree.call(name, x)
 
 
 FUNCTIONS: dict[str, Callable[[Value, Scope], Value]] = {
@@ -112,7 +126,5 @@ FUNCTIONS: dict[str, Callable[[Value, Scope], Value]] = {
     "I": partial(_square, Identity),
     "J": partial(_square, lambda n: Ones(n, n)),
     "P": partial(_square, lambda n: centring(n) if n > 1 else zeros((1, 1))),
-    "sqrt": partial(_of_number, np.sqrt, 0.0),
-    "log": partial(_of_number, np.log, np.nextafter(0, 1)),
-    "exp": partial(_of_number, np.exp, -np.inf),
+    **{name: partial(_of_each, name) for name in ("sqrt", *tree.FUNCTIONS)},
 }

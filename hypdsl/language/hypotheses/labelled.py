@@ -14,7 +14,7 @@ from hypdsl.algebra.comparison import Comparison
 from hypdsl.algebra.hypothesis import Block, LinearHypothesis, merge, smallest_conflict
 from hypdsl.algebra.kronecker import kron
 from hypdsl.core.errors import LanguageError, OptionError, Span
-from hypdsl.core.numerics import guarded, lengths
+from hypdsl.core.numerics import Array, guarded, lengths
 from hypdsl.core.parameters import PARAMETERS, Parameter
 from hypdsl.core.regions import POINT, Region
 from hypdsl.core.space import Space, variance_space
@@ -89,6 +89,7 @@ class LabelledHypothesis(LinearHypothesis):
     """
 
     original: str | None = None  # the text that these rows were derived from, for when they are too many
+    origin: LabelledHypothesis | None = None  # the nonlinear hypothesis whose tangent this is
     reads_slopes = True  # False if slopes only carry the means to the values that `at` gives
 
     def __init__(
@@ -132,6 +133,33 @@ class LabelledHypothesis(LinearHypothesis):
 
     def __str__(self) -> str:
         return self.text
+
+    @property
+    def stated(self) -> LabelledHypothesis:
+        """As it was read, whatever stands in for it in a test."""
+        return self.origin or self
+
+    def moved_to(self, space: Space) -> LabelledHypothesis:
+        """In the names of another space with the same layout."""
+        moved = LabelledHypothesis(
+            space, self.parameter, self.blocks, label=self.label, region=self.region, ratio=self.ratio
+        )
+        moved.reads_slopes = self.reads_slopes
+        pairs = zip(self.equations, moved.equations, strict=True)
+        moved.equations = tuple(replace(old, text=new.text, span=None) for old, new in pairs)
+        if (ratio := self.ratio) is not None:
+            parts = [
+                printing.affine_text(space, moved.parameter, part)
+                for part in (ratio.numerator, ratio.denominator)
+            ]
+            text = f"({parts[0]})/({parts[1]}) {moved.region.relation} {number_text(ratio.null)}"
+            moved.equations = (Equation(text, None),)
+        return moved
+
+    def shifted(self, by: Array | float, region: Region = POINT) -> LabelledHypothesis:
+        """With `by` added to its null values, and in this region."""
+        block = Block(self.merged.operator, self.merged.y + by)
+        return LabelledHypothesis(self.space, self.parameter, [block], region=region)
 
     def row_name(self, index: int) -> str:
         """The left side of this row of H."""
@@ -224,12 +252,14 @@ class LabelledHypothesis(LinearHypothesis):
             else block.operator.root(weighted=False).matrix.shape[0]
             for block in self.blocks
         )
-        if stated <= self.rank:
-            return []
-        return [
-            f"Of the {stated:,} equations, {stated - self.rank:,} can be derived from the others. "
-            f"What is redundant does not count, so the hypothesis has rank {self.rank:,}."
-        ]
+        return [redundancy_note(stated, self.rank)] if stated > self.rank else []
+
+
+def redundancy_note(stated: int, rank: int) -> str:
+    return (
+        f"Of the {stated:,} equations, {stated - rank:,} can be derived from the others. "
+        f"What is redundant does not count, so the hypothesis has rank {rank:,}."
+    )
 
 
 def _agrees(block: Block) -> bool:
@@ -274,24 +304,7 @@ def on_space(hypothesis: LinearHypothesis, space: Space) -> LabelledHypothesis:
         check_same_parameters(hypothesis.space, hypothesis.parameter, hypothesis.columns, space)
         if hypothesis.space.points:
             space = replace(space, points=hypothesis.space.points)
-        moved = LabelledHypothesis(
-            space,
-            hypothesis.parameter,
-            hypothesis.blocks,
-            label=hypothesis.label,
-            region=hypothesis.region,
-            ratio=hypothesis.ratio,
-        )
-        moved.reads_slopes = hypothesis.reads_slopes
-        pairs = zip(hypothesis.equations, moved.equations, strict=True)
-        moved.equations = tuple(replace(old, text=new.text, span=None) for old, new in pairs)
-        if (ratio := hypothesis.ratio) is not None:
-            parts = [
-                printing.affine_text(space, moved.parameter, part)
-                for part in (ratio.numerator, ratio.denominator)
-            ]
-            text = f"({parts[0]})/({parts[1]}) {moved.region.relation} {number_text(ratio.null)}"
-            moved.equations = (Equation(text, None),)
+        moved = hypothesis.moved_to(space)
     with guarded():
         moved.check()
         moved.notes = (*notes, *moved.redundancy(by_row=False))

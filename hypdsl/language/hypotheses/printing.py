@@ -69,10 +69,14 @@ def equation_text(space: Space, parameter: Parameter, row: Array, y: float) -> s
 
 def affine_text(space: Space, parameter: Parameter, row: Block) -> str:
     """H θ − y of one row."""
-    return _less(_combination(space, parameter, *row.operator.row(0), _EQUATION_TERMS), float(row.y[0]))
+    return less(linear_text(space, parameter, *row.operator.row(0)), float(row.y[0]))
 
 
-def _less(text: str, number: float) -> str:
+def linear_text(space: Space, parameter: Parameter, columns: Array, values: Array) -> str:
+    return _combination(space, parameter, columns, values, _EQUATION_TERMS)
+
+
+def less(text: str, number: float) -> str:
     return f"{text} {'-' if number > 0 else '+'} {number_text(abs(number))}" if number else text
 
 
@@ -90,7 +94,7 @@ def block_text(space: Space, parameter: Parameter, block: Block, region: Region)
     for index, target in enumerate(y.tolist()):
         left = _combination(space, parameter, *operator.row(index), _EQUATION_TERMS)
         if region.margin is not None:
-            equations.append(f"|{_less(left, target)}| >= {number_text(region.margin)}")
+            equations.append(f"|{less(left, target)}| >= {number_text(region.margin)}")
         elif left != "0" or target:
             equations.append(f"{left} {region.relation} {number_text(target)}")
         if left.endswith(" terms)") or sum(map(len, equations)) > _BLOCK_CHARACTERS:

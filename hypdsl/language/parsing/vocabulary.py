@@ -1,7 +1,8 @@
 """The words of the language. Completion imports this, so it must not need NumPy."""
 
 PARAMETERS = ("mu", "eta", "beta", "p", "V", "R")
-FUNCTIONS = ("tr", "diag", "offdiag", "vech", "sum", "mean", "kron", "I", "J", "P", "sqrt", "log", "exp")
+_SMOOTH = ("sqrt", "log", "exp", "logit")
+FUNCTIONS = ("tr", "diag", "offdiag", "vech", "sum", "mean", "kron", "I", "J", "P", *_SMOOTH)
 PROPERTIES = ("equal", "diagonal", "spherical", "sphericity", "compound_symmetry", "toeplitz")
 DEGREES = ("linear", "quadratic", "cubic")
 OPENINGS = (

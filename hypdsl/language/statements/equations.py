@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 
 from hypdsl.algebra import structure
 from hypdsl.algebra.hypothesis import Block
-from hypdsl.algebra.kronecker import kron
 from hypdsl.core.errors import LanguageError, Span, pointing_at
 from hypdsl.core.numerics import guarded
-from hypdsl.core.regions import POINT, REGIONS, Region
+from hypdsl.core.regions import REGIONS, Region
 from hypdsl.language.expressions import arithmetic
 from hypdsl.language.expressions.affine import Affine
 from hypdsl.language.expressions.arithmetic import Value
@@ -23,6 +22,7 @@ from hypdsl.language.phrases import effects
 from hypdsl.language.phrases.parts import read_phrase
 from hypdsl.language.statements.blocks import check_range, checked_block
 from hypdsl.language.statements.properties import PROPERTIES
+from hypdsl.language.statements.stated_rows import StatedRows
 
 _RELATIONS = {"=": "=", "==": "=", "<=": "<=", "≤": "<=", ">=": ">=", "≥": ">="}
 _MIRROR = str.maketrans("<>", "><")
@@ -34,18 +34,7 @@ _INSTEAD = {
 }
 
 
-@dataclass(frozen=True)
-class StatedRows:
-    """One `=` of a chain, or one built-in statement."""
-
-    block: Block
-    equation: Equation
-    region: Region = POINT
-    sequel: str | None = None  # what it adds to the text of its chain, unless it begins a statement
-    ratio: Ratio | None = None
-
-
-def rows_of(statement: Node, scope: Scope) -> Iterator[StatedRows]:
+def rows_of(statement: Node, scope: Scope, is_alone: bool) -> Iterator[StatedRows]:
     with pointing_at(statement.span):
         if statement.kind in FAMILIES:
             raise LanguageError(
@@ -63,36 +52,10 @@ def rows_of(statement: Node, scope: Scope) -> Iterator[StatedRows]:
             yield _equivalence(statement, scope)
         elif len(statement.parts) == 1:
             yield _property(statement.parts[0], scope)
-        elif any(map(_is_ratio, sides)):
-            yield _ratio(statement, scope)
+        elif is_alone and any(map(_is_ratio, sides)) and (ratio := _ratio(statement, scope)):
+            yield ratio
         else:
             yield from _chain(statement, scope)
-
-
-def with_one_region(parts: Sequence[StatedRows]) -> list[StatedRows]:
-    """The parts of one line, with all inequalities turned to the direction of the first."""
-    side = parts[0].region.side
-    for part in parts if len(parts) > 1 else ():
-        if part.ratio or part.region.margin is not None:
-            raise LanguageError(
-                f"{'A ratio' if part.ratio else 'Equivalence'} is tested by itself.",
-                "Put it on a line of its own.",
-                part.equation.span,
-            )
-        if bool(part.region.side) != bool(side):
-            raise LanguageError(
-                "A one-sided null cannot be tested jointly with an equation.",
-                "Use <= or >= throughout, or put each on its own line.",
-                part.equation.span,
-            )
-    return [part if part.region.side == side else _turned(part) for part in parts]
-
-
-def _turned(part: StatedRows) -> StatedRows:
-    block = Block(kron(part.block.operator, scale=-1), 0.0 - part.block.y)
-    name = part.equation.row_name
-    equation = replace(part.equation, row_name=name and f"-({name})")
-    return replace(part, block=block, equation=equation, region=Region(-part.region.side))
 
 
 def _property(node: Node, scope: Scope) -> StatedRows:
@@ -102,9 +65,9 @@ def _property(node: Node, scope: Scope) -> StatedRows:
         raise LanguageError("This is not an equation.", "Say what it equals, for example = 0.")
     value, text = evaluate(only_argument(node), scope)
     with guarded():
-        return StatedRows(
-            checked_block(PROPERTIES[name](value, scope), scope, "="), Equation(f"{name}({text})", node.span)
-        )
+        zero = PROPERTIES[name](value, scope)
+        block = checked_block(zero, scope, "=")
+    return StatedRows(block, Equation(f"{name}({text})", node.span), terms=zero.terms)
 
 
 def _chain(node: Node, scope: Scope) -> Iterator[StatedRows]:
@@ -119,19 +82,38 @@ def _chain(node: Node, scope: Scope) -> Iterator[StatedRows]:
                 "outside. To show that it lies within, test equivalence, as in |mu1 - mu2| >= 5."
             )
         span: Span = sides[place].span.through(sides[place + 1].span)
+        sequel = f" {relation} {right_text}"
         with pointing_at(span), guarded():
             note_positions(left, right, scope)
-            difference = arithmetic.as_affine(arithmetic.add(left, arithmetic.scaled(right, -1)))
-            block = checked_block(difference, scope, relation)
-        name = _difference_name(left, left_text, right, right_text) if len(block.y) == 1 else None
-        sequel = f" {relation} {right_text}"
-        yield StatedRows(
-            block,
-            Equation(left_text + sequel, span, row_name=name),
-            REGIONS[relation],
-            sequel if place else None,
-        )
+            if arithmetic.is_nonlinear(left) or arithmetic.is_nonlinear(right):
+                subtracted = f"({right_text})" if sides[place + 1].kind in ("sum", "signed") else right_text
+                name = right_text if _is_number(left) else left_text
+                name += "" if _is_number(left) or _is_number(right) else f" - {subtracted}"
+                part = _nonlinear(
+                    left, relation, right, Equation(left_text + sequel, span, row_name=name), scope
+                )
+            else:
+                block = checked_block(_difference(left, right), scope, relation)
+                own = _difference_name(left, left_text, right, right_text) if len(block.y) == 1 else None
+                part = StatedRows(block, Equation(left_text + sequel, span, row_name=own), REGIONS[relation])
+        yield replace(part, sequel=sequel if place else None)
         left, left_text = right, right_text
+
+
+def _difference(left: Value, right: Value) -> Affine:
+    return arithmetic.as_affine(arithmetic.add(left, arithmetic.scaled(right, -1)))
+
+
+def _nonlinear(left: Value, relation: str, right: Value, equation: Equation, scope: Scope) -> StatedRows:
+    """Its quantity is the side with the parameters, or else the left side less the right."""
+    if _is_number(left):
+        left, relation, right = right, relation.translate(_MIRROR), left
+    zero = _difference(left, right)
+    null = 0.0 if arithmetic.has_parameters(right) else None
+    if isinstance(right, Affine) and right.is_number:
+        null = float(right.offset[0])
+    block = checked_block(zero, scope, relation)
+    return StatedRows(block, equation, REGIONS[relation], terms=zero.terms, null=null)
 
 
 def _is_number(value: Value) -> bool:
@@ -188,10 +170,10 @@ def _equivalence(node: Node, scope: Scope) -> StatedRows:
             )
     with guarded():
         block = _single_row(value, "A test of equivalence", inside.span)
-    name = text if "=" in text and not block.y.any() else None
-    return StatedRows(
-        block, Equation(f"|{text}| >= {bound_text}", node.span, row_name=name), Region(margin=margin)
-    )
+    terms = arithmetic.as_affine(value).terms
+    name = text if (terms or "=" in text) and not block.y.any() else None
+    equation = Equation(f"|{text}| >= {bound_text}", node.span, row_name=name)
+    return StatedRows(block, equation, Region(margin=margin), terms=terms)
 
 
 def _single_row(value: Value, what: str, span: Span) -> Block:
@@ -216,31 +198,28 @@ def _is_ratio(side: Node) -> bool:
     return side.kind == "product" and side.parts[-2].text == "/" and _has_reference(side.parts[-1])
 
 
-def _ratio(node: Node, scope: Scope) -> StatedRows:
-    """a / b = c, which is tested as a = c b."""
+def _ratio(node: Node, scope: Scope) -> StatedRows | None:
+    """a / b = c for single linear a and b, which is tested as a = c b. None for any other quotient."""
     if len(node.parts) != 3 or all(map(_has_reference, node.parts[::2])):
-        raise arithmetic.not_linear("A ratio is compared with something other than one number")
+        return None
     quotient, relation, number = node.parts if _is_ratio(_bare(node.parts[0])) else node.parts[::-1]
     *above, _, below = _bare(quotient).parts
     top = Node("product", above[0].span.through(above[-1].span), tuple(above))
     (numerator, top_text), (denominator, bottom_text) = evaluate(top, scope), evaluate(below, scope)
     value, null_text = evaluate(number, scope)
-    null = float(arithmetic.as_number(value, "The value of a ratio"))
+    is_plain = all(
+        arithmetic.has_parameters(x) and not arithmetic.is_nonlinear(x) and arithmetic.as_affine(x).size == 1
+        for x in (numerator, denominator)
+    )
     stated = _relation(relation) if quotient is node.parts[0] else _relation(relation).translate(_MIRROR)
-    if stated != "=" and not _is_positive(denominator, scope):
-        sides = [top_text, f"({null_text}) * {bottom_text}"][:: 1 if quotient is node.parts[0] else -1]
-        raise LanguageError(
-            "The direction of a one-sided ratio depends on the sign of its denominator.",
-            f"If that is positive, write {f' {_relation(relation)} '.join(sides)}.",
-            relation.span,
-        )
-    if not arithmetic.has_parameters(numerator):
-        raise arithmetic.not_linear("A number is divided by a parameter")
+    if not is_plain or (stated != "=" and not _is_positive(denominator, scope)):
+        return None
+    null = float(arithmetic.as_number(value, "The value of a ratio"))
     with guarded():
         ratio = Ratio(
             _single_row(numerator, "A ratio", top.span), _single_row(denominator, "A ratio", below.span), null
         )
-        difference = arithmetic.as_affine(arithmetic.add(numerator, arithmetic.scaled(denominator, -null)))
+        difference = _difference(numerator, arithmetic.scaled(denominator, null))
         if (
             structure.ratio(ratio.numerator.operator, ratio.denominator.operator)
             and not difference.offset.any()

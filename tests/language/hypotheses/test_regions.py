@@ -108,11 +108,7 @@ def test_functions_of_a_constant_beside_one_variance(text, y):
         (ONE_WAY, "|mu1 - mu1| >= 5", "none is left"),
         (ONE_WAY, "|mu1| >= 5; mu2 = 0", "by itself"),
         (TWO_WAY, "|mu1 - mu2| >= 5", "single value"),
-        (ONE_WAY, "mu1/mu2 <= 2", "mu[casein] <= (2) * mu[linseed]"),
-        (ONE_WAY, "mu1/mu2 = mu3", "not linear"),
-        (ONE_WAY, "1/mu2 = 3", "not linear"),
         (ONE_WAY, "2 mu1/mu1 = 3", "same for all"),
-        (ONE_WAY, "mu1/mu2 = 2; mu3 = 0", "by itself"),
         (ONE_SAMPLE, "sphericity(R)", "sphericity(V)"),
     ],
 )

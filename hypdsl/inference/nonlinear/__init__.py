@@ -1,0 +1,1 @@
+"""Nonlinear hypotheses. Each is replaced by a tangent, which any test of a linear hypothesis can take."""
