@@ -37,7 +37,7 @@ def _p_clause(result: ResultRecord) -> str:
         remarks.append("two one-sided tests")
     if (
         result.method != "exact"
-        and result.statistic_name not in NAMES
+        and (result.statistic_name not in NAMES or result.method == "mixture")
         and not sentences.needs_no_correction(result)
     ):
         remarks.append(sentences.method_name(result))

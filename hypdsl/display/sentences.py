@@ -36,7 +36,6 @@ _STATISTICS = {
     "max t": "max t is the largest t among the rows: a small p says that at least one of them is false",
     "max z": "max z is the normal score of the rows' least p: a small p says that one of them is false",
     "ATS_s": "ATS_s is the Anova-type statistic: near 1 under the null, like F, but with fewer assumptions",
-    "LR": "LR is the restricted likelihood ratio, with the degrees of freedom of the two χ² in the mixture",
     "WTS": "WTS is the Wald-type statistic: the estimates, weighted by the inverse of their covariance",
 }
 _MATRICES = {

@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -21,10 +21,8 @@ from hypdsl.data.weights import Clusters
 from hypdsl.design.random_columns import RandomColumns
 from hypdsl.models.linear_model import linear_model
 from hypdsl.models.mixed import layout
+from hypdsl.models.mixed.fitted import MixedModel
 from hypdsl.models.populations.linear import fitted_values, refuse_ranks
-
-if TYPE_CHECKING:
-    from hypdsl.models.mixed.model import MixedModel
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -138,12 +136,11 @@ class MixedPopulation(GroupedPopulation):
     """`sd` is that of the residuals."""
 
     sd: float
-    estimator: Callable[[ModelFrame], MixedModel]
 
     @cached_property
     def _model(self) -> MixedModel:
         with guarded():
-            return self.estimator(self._study[0])
+            return MixedModel(self._study[0])
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         residuals = self._model.design.groups.whitened(
