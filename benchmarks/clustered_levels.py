@@ -22,15 +22,27 @@ from scipy import special
 import hypdsl
 from benchmarks.measuring import show
 from hypdsl.api.model import fitted_model
+from hypdsl.data.frame import ModelFrame
 from hypdsl.inference.defaults import select
 from hypdsl.inference.problem import problem_of
 from hypdsl.inference.settings import Settings
 from hypdsl.language.reading import read_one
+from hypdsl.models.generalized.families import family_and_link
+from hypdsl.models.generalized.specification import Specification
+from hypdsl.models.linear_model import linear_model
 
 DATA_SETS = 1000
 FAMILIES = ("normal", "binomial", "poisson")
 ARMS, SLOPE = ("no effect of arm", None), ("beta[x] = 0", None)
 BY_ATS = ("no effect of arm", "ats")
+
+
+def _estimator(family: str, frame: ModelFrame) -> Callable:
+    """What `fit` does once it has read the table."""
+    if family == "normal":
+        return lambda responses: linear_model(replace(frame, responses=responses[:, None]))
+    model = Specification(frame, *family_and_link(family, None))
+    return lambda responses: model.basis(model.fit(responses[None]))
 
 
 def _shares(
@@ -47,13 +59,14 @@ def _shares(
     for text, statistic in tests:
         hypothesis, settings = read_one(text, pilot.space, None), Settings.of(statistic=statistic)
         planned.append((hypothesis, select(problem_of(pilot, hypothesis, None), settings), settings.sampling))
-    estimator: Callable = pilot.population().estimator
+    estimator = _estimator(family, pilot.design.frame)
     table = np.full((len(stack), len(tests)), np.nan)
-    for row, responses in zip(table, stack, strict=True):
-        model = estimator(replace(pilot.design.frame, responses=responses[:, None].astype(float)))
-        for place, (hypothesis, procedure, sampling) in enumerate(planned):
-            with suppress(hypdsl.HypdslError):
-                row[place] = procedure.run(problem_of(model, hypothesis, None), sampling).pvalue
+    for row, responses in zip(table, stack.astype(float), strict=True):
+        with suppress(hypdsl.HypdslError):
+            model = estimator(responses)
+            for place, (hypothesis, procedure, sampling) in enumerate(planned):
+                with suppress(hypdsl.HypdslError):
+                    row[place] = procedure.run(problem_of(model, hypothesis, None), sampling).pvalue
     pairs = zip((table <= 0.05).mean(0), np.isnan(table).mean(0), strict=True)
     return [f"{share:.1%}" + f" ({refused:.0%})" * bool(refused >= 0.01) for share, refused in pairs]
 

@@ -126,9 +126,11 @@ def fit(
     weighting.check_beside(aggregate=aggregate, covariance=covariance, ranks=ranks)
     if family is not None:
         others = {"subject": subject, "within": within, "aggregate": aggregate, "covariance": covariance}
-        _check_alone({**others, "ranks": ranks or None, weighting.options: weighting.options or None})
+        _check_alone({**others, "ranks": ranks or None})
         chosen, chosen_link = family_and_link(family, link)
-        frame = prepare_outcomes(formula, data, chosen.kind, weighting)
+        # As in R, a proportion whose weight is its number of trials is a binomial response.
+        kind = "shares" if chosen.kind == "events" and weighting.kind == "precision" else chosen.kind
+        frame = prepare_outcomes(formula, data, kind, weighting)
         _check_alone({"random terms": frame.random or None})
         return Model(generalized.generalized_model(frame, chosen, chosen_link))
     if link is not None:
@@ -162,8 +164,8 @@ def _check_alone(options: Mapping[str, object]) -> None:
     if given := [name for name, value in options.items() if value is not None]:
         raise OptionError(
             f"The family option does not go with {listing(given)}.",
-            "Leave one of them out. For several rows of a subject, add up its counts, and use the "
-            "quasibinomial, quasipoisson or negative-binomial family.",
+            "Leave one of them out. For several rows of a subject, put the within factors in the formula, "
+            "and name the column of ids with the cluster option.",
         )
 
 

@@ -328,7 +328,7 @@ class Model:
         model, space = self._record, self._record.space
         lines = [f"Model: {model.name}" + (f", {count(model.fit.n, model.unit)}" if model.fit.n else "")]
         lines += [f"  {axis.name}: {listing(axis.levels)}" for axis in (*space.between, *space.inner)]
-        lines += [f"  {model.caveat}"] if model.caveat else []
+        lines += [f"  {line}" for line in (model.setting, model.caveat) if line]
         slopes = (space.coefficients or space).slopes
         lines += [f"  beta: {listing([slope.name for slope in slopes])}"] if slopes else []
         lines += [f"  {listing(list(map(variance_text, space.variances)))}"] if space.variances else []

@@ -74,6 +74,10 @@ class Covariance(ABC):
         """For a test of these independent rows at once. For one row it must agree with `df`."""
         return Joint(1.0, self.df(rows).min().item())
 
+    def limits(self, rows: Rows) -> Array:
+        """0 for each row whose estimate is finite, and else +∞, −∞, or NaN if it is not defined."""
+        return np.zeros(len(rows))
+
     def trace_df(self, rows: Rows) -> float:
         """The degrees of freedom of the sum of the rows' variances."""
         return float(self.df(rows).min())

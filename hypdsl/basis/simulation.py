@@ -22,7 +22,7 @@ class Null(NamedTuple):
     """A hypothesis H θ = y, as a population sees it.
 
     `excess()` is θ − θ₀ as the exemplary fit holds θ, for the θ₀ on the null that is nearest by the
-    covariance of θ̂. For a model with a likelihood, `restricted(effect)` is the β of the exemplary fit's
+    covariance of θ̂. For a model with a likelihood, `restricted(effect)` is the β of `by_likelihood`'s
     `profile` that fits best with H θ − y multiplied by `effect`.
     """
 
@@ -95,6 +95,11 @@ class Population(ABC):
         """The model of the typical data set. It shows which test the study would get, and if it can run."""
         with guarded():
             return self.fit(self.typical())
+
+    @property
+    def by_likelihood(self) -> Basis:
+        """`exemplary`, with its likelihood even if its own tests use robust errors instead."""
+        return self.exemplary
 
     def resized(self, sizes: Sequence[int], other_sizes: Mapping[str, int] | None = None) -> Self:
         return replace(self, sizes=tuple(sizes), other_sizes={**self.other_sizes, **(other_sizes or {})})

@@ -86,6 +86,10 @@ class InferenceError(HypdslError):
     """The test cannot be computed on these data."""
 
 
+class NotEstimable(InferenceError):
+    """The data say nothing about this equation, or about its error. A family leaves it out."""
+
+
 class OptionError(HypdslError):
     """An argument has a value that does not apply."""
 

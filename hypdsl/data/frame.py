@@ -142,6 +142,8 @@ class ModelFrame:
             responses=self.responses[rows],
             factors={name: each.at(rows) for name, each in self.factors.items()},
             covariates={name: values[rows] for name, values in self.covariates.items()},
+            offset=None if self.offset is None else self.offset[rows],
+            trials=None if self.trials is None else self.trials[rows],
             weights=None,
             random=tuple(term.at(rows) for term in self.random),
             clusters=self.clusters and replace(self.clusters, codes=self.clusters.codes[rows]),

@@ -40,7 +40,9 @@ class Design(Grid):
         distinct: dict[frozenset[str], Term] = {}
         terms = list(dict.fromkeys(distinct.setdefault(frozenset(term), term) for term in terms))
         _check_size(frame, terms)
-        shares = shares_of(frame.weights) if frame.trials is None else frame.trials
+        shares = shares_of(frame.weights)
+        if frame.trials is not None:
+            shares = frame.trials if shares is None else frame.trials * shares
         super().__init__(frame, terms, partial(_columns, frame, tuple(terms)), shares)
 
     def _regressor(self, name: str, part: int) -> Regressor:

@@ -19,7 +19,7 @@ from hypdsl.inference.contrasts.contrast import (
 )
 from hypdsl.inference.contrasts.estimability import unknown
 from hypdsl.inference.contrasts.influence import reduced_residuals, reduced_sizes
-from hypdsl.inference.link_scale import with_ratios
+from hypdsl.inference.link_scale import with_names, with_ratios
 from hypdsl.inference.outcome import Reach
 from hypdsl.inference.ranges import moved, row_ranges
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
@@ -52,7 +52,11 @@ def estimates(
     limits = partial(reached, value, df, *bounds, reach) if reach else symmetric
     lower, upper = limits(critical_t(df, confidence))
     rows = Estimates(hypothesis.row_name, value, se, df, lower, upper, np.array(hypothesis.y), limits)
-    return with_ratios(rows, fit, hypothesis.blocks)
+    return (
+        with_names(rows, fit, hypothesis)
+        if fit.noun and not hypothesis.ratio
+        else with_ratios(rows, fit, hypothesis.blocks)
+    )
 
 
 def _limits(
@@ -97,6 +101,7 @@ def intervals(rows: Contrast, errors: str, confidence: float) -> Intervals:
             matrix, covariance = rows.general().matrix, fit.covariance(errors)
             se, df = lengths(covariance.root(matrix)), covariance.df(matrix)
             se, df = se.reshape(value.shape), df.reshape(value.shape)
+            value = value + covariance.limits(matrix).reshape(value.shape)
         half = se * critical_t(np.asarray(df), confidence)
         lost = unknown(rows.between, fit).reshape(len(value), -1).any(1).reshape(-1, *[1] * (value.ndim - 1))
         value, se, lower, upper = (np.ldexp(x, fit.exponent) for x in (value, se, value - half, value + half))

@@ -19,6 +19,7 @@ from hypdsl.algebra.hypothesis import Block
 from hypdsl.algebra.operators import from_sparse
 from hypdsl.basis.basis import Basis
 from hypdsl.basis.fit import Fit
+from hypdsl.basis.influence import has_influence
 from hypdsl.core.errors import InferenceError, parts_of, with_notes
 from hypdsl.core.numerics import Array, guarded
 from hypdsl.core.wording import count
@@ -94,10 +95,8 @@ def _letters(model: Basis, fit: Fit, means: Sequence[Mean], settings: Settings) 
         raise InferenceError(f"They would not be legible for {len(means):,} means.", "")
     pvalues = _tukey(model, fit, means, settings)
     if np.isnan(pvalues).any():
-        raise InferenceError(
-            "Some differences have no standard error: a group needs 2 subjects whose values differ.",
-            "",
-        )
+        why = ": a group needs 2 subjects whose values differ" * has_influence(fit)
+        raise InferenceError(f"Some differences have no standard error{why}.", "")
     order = np.argsort([-_value(fit, mean) for mean in means], kind="stable")  # a is for the largest
     by_size = letters(pvalues[np.ix_(order, order)] < 1 - settings.confidence)
     if by_size is None:

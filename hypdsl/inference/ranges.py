@@ -28,9 +28,10 @@ def row_ranges(fit: Fit, blocks: Sequence[Block]) -> tuple[Array, Array]:
         if bounds is not None:
             rows = block.operator.sparse()
             total, size = (np.ravel(each.sum(1)) for each in (rows, abs(rows)))
-            middle, radius = total * (bounds[0] + bounds[1]) / 2, size * (bounds[1] - bounds[0]) / 2
-            least.append(middle - radius)
-            most.append(middle + radius)
+            up, down = (size + total) / 2, (size - total) / 2
+            top = np.minimum(bounds[1], np.finfo(float).max ** 0.5)  # as 0 · ∞ is no number
+            least.append(up * bounds[0] - down * top)
+            most.append(up * top - down * bounds[0])
             continue
         sign = np.zeros(len(block.y))
         if fit.parameter == "V":

@@ -151,7 +151,10 @@ _WALD_METHODS = {
 _OWN_COVARIANCE = Need(_REML, lambda problem: bool(problem.fit.covariances))
 _FIXED_DF = Need("an outside estimate", _has_covariance("exact", "asymptotic"))
 _NORMAL = Need("an estimate without df", _has_covariance("asymptotic"))
-_LIKELIHOOD = Need("a model with the family option", lambda problem: problem.fit.profile is not None)
+_LIKELIHOOD = Need(
+    "a model with the family option, and without cluster or sampling weights",
+    lambda problem: problem.fit.profile is not None,
+)
 _NO_LIKELIHOOD = Need("a model without the family option", lambda problem: problem.fit.profile is None)
 _DISPERSION = Need("a family whose dispersion is estimated", lambda problem: isfinite(problem.fit.profile.df))
 _SUBJECTS = Need(

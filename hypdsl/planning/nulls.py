@@ -112,7 +112,7 @@ def _no_population() -> InferenceError:
 
 
 def _restricted(population: Population, hypothesis: LabelledHypothesis, effect: float) -> Array:
-    problem = problem_of(population.exemplary, hypothesis, None)
+    problem = problem_of(population.by_likelihood, hypothesis, None)
     return restricted_fit(profile_of(problem.fit).estimate, restriction(problem, effect)).beta
 
 

@@ -91,6 +91,11 @@ MODELS = {
             ("gamma", "I(spread + 1)", "mu"),
         ]
     },
+    "counts in clusters": (
+        lambda d: hypdsl.fit("k ~ A * B + x", d, family="poisson", cluster="site", sampling_weights="w"),
+        "eta[{}, .]",
+        [None],
+    ),
     "summary": (summaries, "mu[{}, .]", [None, "welch"]),
     "outside counts": (
         lambda d: hypdsl.from_estimate(smf.poisson("k ~ A * B + x", d).fit(disp=0, tol=1e-12)),

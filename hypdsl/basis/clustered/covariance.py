@@ -11,7 +11,7 @@ Pustejovsky and Tipton (2018), Journal of Business & Economic Statistics 36, 672
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from hypdsl.basis.clustered.adjustment import Adjustment
 from hypdsl.basis.clustered.degrees_of_freedom import trace_df, wishart_df
 from hypdsl.basis.covariance import Covariance, Joint, Rows
 from hypdsl.core import limits
-from hypdsl.core.errors import InferenceError
+from hypdsl.core.errors import InferenceError, NotEstimable
 from hypdsl.core.numerics import Array, column_space, lengths, nonzero_or_one
 from hypdsl.core.wording import MEASURE_LEVEL, count
 
@@ -47,12 +47,18 @@ class ClusterRobust(Covariance):
     theta_root : rows of θ × coordinates
         How θ̂ changes with the coordinates of `adjustment`.
     residuals : rows of the data × columns of θ
+    separated : rows of θ × any, or None
+        The directions in which the estimate lies on the edge of the model, and so has no error.
+    infinite
+        For a matrix L, what `limits` gives.
     """
 
     theta_root: Array
     adjustment: Adjustment
     residuals: Array
     units: Units
+    separated: Array | None = None
+    infinite: Callable[[Array], Array] | None = None
     description = "robust standard errors (CR2), with df by Satterthwaite"
 
     def root(self, rows: Rows) -> Array:
@@ -63,16 +69,19 @@ class ClusterRobust(Covariance):
         )
         scores = (residuals[batch.rows].swapaxes(1, 2) @ batch.adjusted for batch in self.adjustment.batches)
         root = np.hstack([directions @ each.reshape(len(each), -1).T for each in scores])
-        root[self._is_unseen(rows)] = np.nan
+        root[self._is_unseen(rows) | self._is_separated(rows)] = np.nan
         return root
 
     def df(self, rows: Rows) -> Array:
         df = np.full(len(rows), np.nan)
-        for place in np.flatnonzero(~self._is_unseen(rows)):
+        for place in np.flatnonzero(~(self._is_unseen(rows) | self._is_separated(rows))):
             read = rows.entries[place].any(1)
             directions = self._directions(Rows(rows.entries[[place]][:, read], rows.used[read]))
             df[place] = wishart_df(self.adjustment, directions) if directions.any() else np.inf
         return df
+
+    def limits(self, rows: Rows) -> Array:
+        return self.infinite(rows.matrix) if self.infinite else super().limits(rows)
 
     def trace_df(self, rows: Rows) -> float:
         return trace_df(self.adjustment, self._directions(rows))
@@ -104,11 +113,16 @@ class ClusterRobust(Covariance):
 
     def check(self, rows: Rows) -> None:
         noun, directions = self.units.noun, rows.entries @ self.theta_root
+        if self._is_separated(rows).any():
+            raise NotEstimable(
+                "There is no robust error for a group that has no events, or only events (separation).",
+                "Compare only groups that have both events and non-events, or merge the others with them.",
+            )
         if self._is_unseen(rows).any():
             owners = np.concatenate([[j] * own.shape[1] for j, own in self.adjustment.lone.items()])
             owner = owners[np.abs(self._unseen(directions)).reshape(-1, len(owners)).max(0).argmax()]
             named = f" ({self.units.column} {self.units.labels[owner]})" if self.units.column else ""
-            raise InferenceError(
+            raise NotEstimable(
                 f"There are too few {noun}s for this hypothesis: a part of it rests on a single "
                 f"{noun}{named}, whose error cannot be estimated.",
                 f"Each group that is compared needs at least two {noun}s. Leave that group out, or merge it.",
@@ -156,3 +170,9 @@ class ClusterRobust(Covariance):
         directions = rows.entries @ self.theta_root
         whole = lengths(directions.reshape(len(rows), -1))
         return np.asarray(lengths(self._unseen(directions)) > _UNSEEN * whole)
+
+    def _is_separated(self, rows: Rows) -> Array:
+        if self.separated is None:
+            return np.zeros(len(rows), bool)
+        size = np.abs(rows.matrix) @ (lengths(self.separated) + lengths(self.theta_root))
+        return np.asarray(lengths(rows.matrix @ self.separated) > _UNSEEN * size)

@@ -253,8 +253,8 @@ def prepare_outcomes(formula: str, data: object, kind: Kind, weighting: Weightin
         offset = total_offset(pipeline.offsets, rows)
     frame = pipeline.frame(rows, values, sides.for_fit(parsed))
     pipeline.check_cells([factor.axis for factor in frame.factors.values()])
-    notes = frame.notes + pipeline.cautions(frame, rows, can_average=False)
-    return replace(frame, notes=notes, location="eta", offset=offset, trials=trials, event=outcomes.event)
+    frame = replace(frame, location="eta", offset=offset, trials=trials, event=outcomes.event)
+    return replace(frame, notes=frame.notes + pipeline.cautions(frame, rows))
 
 
 def prepare_observations(

@@ -7,7 +7,7 @@ import numpy as np
 from hypdsl.algebra.hypothesis import Block
 from hypdsl.algebra.rows import compact_root
 from hypdsl.basis.fit import Fit
-from hypdsl.core.errors import InferenceError
+from hypdsl.core.errors import NotEstimable
 from hypdsl.core.numerics import Array, lengths, magnitude, nonzero_or_one, without_noise
 from hypdsl.core.space import cell_name
 from hypdsl.core.wording import listing
@@ -15,10 +15,6 @@ from hypdsl.inference.contrasts.contrast import Contrast, KroneckerContrast, fro
 from hypdsl.language.naming.cells import is_adjusted_factor
 
 _TOLERANCE = 1e-8
-
-
-class NotEstimable(InferenceError):
-    """The data say nothing about this equation."""
 
 
 def _exposure(rows: Array, fit: Fit) -> Array:

@@ -8,9 +8,8 @@ from dataclasses import replace
 
 from hypdsl.basis.basis import Basis
 from hypdsl.basis.fit import Fit
-from hypdsl.core.errors import InferenceError, OptionError, parts_of
+from hypdsl.core.errors import InferenceError, NotEstimable, OptionError, parts_of
 from hypdsl.core.wording import choose, left_out
-from hypdsl.inference.contrasts.estimability import NotEstimable
 from hypdsl.inference.multiplicity.adjustments import ADJUSTMENTS, adjust_family
 from hypdsl.inference.problem import TestProblem
 from hypdsl.inference.run import Tested, posed, run_problem

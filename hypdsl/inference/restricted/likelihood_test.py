@@ -19,9 +19,8 @@ from hypdsl.basis.fit import Fit
 from hypdsl.basis.likelihood import Estimate, Profile
 from hypdsl.basis.maximum import covariance_root
 from hypdsl.basis.smooth import Smooth, combination
-from hypdsl.core.errors import InferenceError
+from hypdsl.core.errors import InferenceError, NotEstimable
 from hypdsl.core.numerics import Array
-from hypdsl.inference.contrasts.estimability import NotEstimable
 from hypdsl.inference.distributions import chi2_tail, f_tail
 from hypdsl.inference.intervals import critical_t
 from hypdsl.inference.link_scale import with_names

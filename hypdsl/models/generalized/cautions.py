@@ -11,6 +11,7 @@ from hypdsl.core.numerics import Array
 from hypdsl.core.space import cell_name
 from hypdsl.core.wording import count, listing
 from hypdsl.design.matrix import Design
+from hypdsl.models import robust
 from hypdsl.models.generalized.fit import GeneralizedFit
 
 _BY_CHANCE = 0.05
@@ -18,9 +19,20 @@ _WORTH_SAYING = 1.25  # with this much more variance than assumed, a 5% test rej
 
 
 def on_the_fit(design: Design, fit: GeneralizedFit) -> Iterator[str]:
-    family, has_trials = fit.likelihood.family, bool((fit.weights > 1).any())
+    frame, family = design.frame, fit.likelihood.family
+    is_binary = np.isin(fit.responses, (0, 1)).all() and frame.trials is None
+    has_trials = bool((fit.weights > fit.counts).any()) and not is_binary
     if fit.separation or (fit.likelihood.has_finite_edge and fit.side.any()):
         yield _on_the_edge(design, fit)
+    if robust.is_robust(frame):  # its errors do not rest on the family's variance
+        yield from robust.cautions(frame)
+        return
+    if frame.weights and frame.weights.kind == "precision" and not family.has_dispersion:
+        yield (
+            f"The {family.name} family has no dispersion to take up the size of the weights, so a row "
+            "with the weight 2 counts as much as two rows. For a survey or inverse probabilities, use "
+            "sampling_weights."
+        )
     if family.has_theta and not fit.alpha.any():
         yield (
             "The counts vary no more than Poisson counts do, so θ is infinite and the fit is the Poisson "
@@ -40,8 +52,13 @@ def _on_the_edge(design: Design, fit: GeneralizedFit) -> str:
         for what, edge in (("no events", -1), ("only events", 1))
         if (names := _groups_within(design, side == edge))
     ]
-    rows = count(int(np.count_nonzero(side)), "row")
+    rows = count(int(fit.counts[side != 0].sum()), "row")
     found = f"There are {', and '.join(groups)}" if groups else f"The model predicts {rows} without error"
+    if robust.is_robust(design.frame):
+        return (
+            f"{found} (separation), so some estimates on the {link.name} scale are infinite. They have no "
+            "robust errors, and only hypotheses that do not involve them can be tested."
+        )
     if not fit.separation:
         return (
             f"{found}, so the fit lies on the edge of what the {link.name} link allows. Wald's test does not "
@@ -71,7 +88,7 @@ def _overdispersion(fit: GeneralizedFit) -> Iterator[str]:
     likelihood, member = fit.likelihood, fit.likelihood.matrix.member
     inside = fit.side[0, member] == 0
     df = (
-        np.count_nonzero(inside)
+        int(fit.counts[inside].sum())
         - likelihood.matrix.size
         + (fit.separation.directions.shape[1] if fit.separation else 0)
     )
@@ -80,8 +97,11 @@ def _overdispersion(fit: GeneralizedFit) -> Iterator[str]:
     dispersion = (fit.pearson_residuals() ** 2).sum() / df
     if dispersion < _WORTH_SAYING:
         return
-    variances = (fit.weights * likelihood.family.variance(fit.means[0])[member])[inside]
-    effective = df / (1 + np.median(1 / variances) / 2)
+    variances = (fit.weights / fit.counts * likelihood.family.variance(fit.means[0])[member])[inside]
+    order = np.argsort(variances)
+    so_far = np.cumsum(fit.counts[inside][order])
+    median = variances[order[np.searchsorted(so_far, so_far[-1] / 2)]]
+    effective = df / (1 + 1 / median / 2)
     if special.chdtrc(effective, effective * dispersion) < _BY_CHANCE:
         name = likelihood.family.name
         instead = "quasipoisson or negative-binomial" if name == "poisson" else "quasibinomial"

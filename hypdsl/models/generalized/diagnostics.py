@@ -24,35 +24,45 @@ from hypdsl.models.generalized.fit import GeneralizedFit
 _TAIL = 1e-15  # beyond it, a probability has no digits left
 
 
-def residuals(fit: GeneralizedFit) -> Residuals:
-    family, means = fit.likelihood.family.name, _row_means(fit)
-    if family.startswith("quasi"):
-        pearson = fit.pearson_residuals()[0] / np.sqrt(fit.likelihood.dispersion)
-        return Residuals(means[:, None], pearson[:, None], name="Pearson residual")
-    observed = fit.responses[0] * fit.weights
-    shares = _distribution(fit, observed if family == "gamma" else np.round(observed), means)
-    if family != "gamma":
-        below = np.where(observed > 0, _distribution(fit, np.maximum(np.round(observed) - 1, 0), means), 0)
+def residuals(fit: GeneralizedFit, sizes: Array) -> Residuals:
+    """`sizes` are the trials of each row, or its precision."""
+    family, means = fit.likelihood.family, _row_means(fit)
+    observed, is_gamma = fit.responses[0] * sizes, family.name == "gamma"
+    is_whole = np.allclose(observed, np.round(observed)) and not (sizes % 1).any()
+    if (
+        family.name.startswith("quasi")
+        or not (is_gamma or is_whole)
+        or (family.has_theta and (sizes != 1).any())
+    ):
+        values = fit.pearson_residuals()[0] * np.sqrt(sizes / fit.weights / fit.likelihood.dispersion)
+        return Residuals(means[:, None], values[:, None], fit.frequencies, "Pearson residual")
+    shares = _distribution(fit, observed if is_gamma else np.round(observed), means, sizes)
+    if not is_gamma:
+        below = np.where(
+            observed > 0, _distribution(fit, np.maximum(np.round(observed) - 1, 0), means, sizes), 0
+        )
         shares = below + np.random.default_rng(0).random(len(means)) * (shares - below)
-    name = "quantile residual" if family == "gamma" else "randomized quantile residual"
-    return Residuals(means[:, None], special.ndtri(shares.clip(_TAIL, 1 - _TAIL))[:, None], name=name)
+    name = "quantile residual" if is_gamma else "randomized quantile residual"
+    return Residuals(
+        means[:, None], special.ndtri(shares.clip(_TAIL, 1 - _TAIL))[:, None], fit.frequencies, name
+    )
 
 
 def _row_means(fit: GeneralizedFit) -> Array:
     return np.asarray(fit.means[0, fit.likelihood.matrix.member])
 
 
-def _distribution(fit: GeneralizedFit, values: Array, means: Array) -> Array:
-    """P(Y ≤ value), for the events of a binomial row."""
+def _distribution(fit: GeneralizedFit, values: Array, means: Array, sizes: Array) -> Array:
+    """P(Y ≤ value), for the response times its size."""
     family, alpha, dispersion = fit.likelihood.family.name, fit.alpha.item(), fit.likelihood.dispersion.item()
     if family == "binomial":
-        others = np.maximum(fit.weights - values, 1)
-        return np.where(values < fit.weights, special.betainc(others, values + 1, 1 - means), 1.0)
+        others = np.maximum(sizes - values, 1)
+        return np.where(values < sizes, special.betainc(others, values + 1, 1 - means), 1.0)
     if family == "gamma":
-        return np.asarray(special.gammainc(1 / dispersion, values / means / dispersion))
+        return np.asarray(special.gammainc(sizes / dispersion, values / means / dispersion))
     if alpha:
         return np.asarray(special.betainc(1 / alpha, values + 1, 1 / (1 + alpha * means)))
-    return np.asarray(special.gammaincc(values + 1, means))
+    return np.asarray(special.gammaincc(values + 1, sizes * means))
 
 
 def deviance(fit: GeneralizedFit) -> float:

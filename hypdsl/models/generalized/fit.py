@@ -36,6 +36,8 @@ class GeneralizedFit:
         For the binomial family, the shares of events and the numbers of trials.
     is_exact : sets
         Whether no error is left to estimate a dispersion from.
+    frequencies : rows of the data, or None
+        How many equal rows each stands for. They are a factor of `weights`.
     """
 
     likelihood: GeneralizedLikelihood
@@ -44,10 +46,21 @@ class GeneralizedFit:
     responses: Array
     weights: Array
     is_exact: Array
+    frequencies: Array | None = None
 
     @property
     def residual_df(self) -> int:
-        return len(self.weights) - self.likelihood.matrix.size
+        return int(self.counts.sum()) - self.likelihood.matrix.size
+
+    @property
+    def counts(self) -> Array:
+        return np.ones(len(self.weights)) if self.frequencies is None else self.frequencies
+
+    @property
+    def row_means(self) -> Array:
+        """Of the first set, for each row of the data. One on the edge has its limit."""
+        side = self.side[0]
+        return np.asarray(np.where(side == 0, self.means[0], side > 0)[self.likelihood.matrix.member])
 
     @property
     def dispersion_df(self) -> float:
@@ -95,39 +108,46 @@ def fit_generalized(
     responses: Array,
     weights: Array,
     dispersion: float | None = None,
+    frequencies: Array | None = None,
 ) -> GeneralizedFit:
     """`responses` is sets × rows. A family that has a dispersion estimates it, unless it is given."""
-    likelihood = _likelihood(family, link, matrix, responses, weights)
+    likelihood = _likelihood(family, link, matrix, responses, weights, frequencies)
     if dispersion is not None:
         likelihood = replace(likelihood, dispersion=np.full(len(responses), dispersion))
     likelihood = replace(likelihood, on_edge=likelihood.has_finite_edge)
     maximum = maximize(likelihood, _start(likelihood))
     side, is_exact = at_edge(likelihood, maximum.beta), np.zeros(len(responses), bool)
     if family.has_dispersion and dispersion is None:
-        first = GeneralizedFit(likelihood, maximum, side, responses, weights, is_exact)
+        first = GeneralizedFit(likelihood, maximum, side, responses, weights, is_exact, frequencies)
         pearson = (first.pearson_residuals() ** 2).sum(1) / first.residual_df  # as in R
         is_exact = ~(pearson > 1e-16 * likelihood.dispersion)
         likelihood = replace(likelihood, dispersion=np.where(is_exact, likelihood.dispersion, pearson))
         maximum = maximize(likelihood, maximum.beta)  # in its new units, the search may have further to go
     likelihood = replace(likelihood, on_edge=likelihood.on_edge or bool(side.any()))
-    return GeneralizedFit(likelihood, maximum, side, responses, weights, is_exact)
+    return GeneralizedFit(likelihood, maximum, side, responses, weights, is_exact, frequencies)
 
 
 def _likelihood(
-    family: Family, link: SmoothLink, matrix: ModelMatrix, responses: Array, weights: Array
+    family: Family,
+    link: SmoothLink,
+    matrix: ModelMatrix,
+    responses: Array,
+    weights: Array,
+    frequencies: Array | None,
 ) -> GeneralizedLikelihood:
     sets = len(responses)
     places = (matrix.member + matrix.rows * np.arange(sets)[:, None]).ravel()
     total = np.bincount(places, (responses * weights).ravel()).reshape(sets, -1)
     weight, dispersion = np.bincount(matrix.member, weights), np.ones(sets)
     if family.has_theta:
-        counts, frequencies = tabulated(responses, weights)
+        counts, totals = tabulated(responses, weights)
         return NegativeBinomialLikelihood(
-            family, link, matrix, total, weight, dispersion, counts=counts, frequencies=frequencies
+            family, link, matrix, total, weight, dispersion, counts=counts, frequencies=totals
         )
     if family.has_dispersion:  # that of the model with one mean, which gives the search its units
         mean = total.sum(1, keepdims=True) / weight.sum()
-        spread, variance = (weights * (responses - mean) ** 2).mean(1), family.variance(mean[:, 0])
+        rows = len(weights) if frequencies is None else frequencies.sum()
+        spread, variance = (responses - mean) ** 2 @ weights / rows, family.variance(mean[:, 0])
         dispersion = np.divide(spread, variance, out=dispersion, where=(spread > 0) & (variance > 0))
     return GeneralizedLikelihood(family, link, matrix, total, weight, dispersion)
 

@@ -10,7 +10,7 @@ from hypdsl.core.errors import OptionError, with_notes
 from hypdsl.core.link import SmoothLink
 from hypdsl.core.numerics import guarded
 from hypdsl.data.frame import ModelFrame
-from hypdsl.models.generalized import cautions, population
+from hypdsl.models.generalized import cautions, clusters, population
 from hypdsl.models.generalized.families import Family
 from hypdsl.models.generalized.specification import Specification
 from hypdsl.models.summaries import group_frame, sizes_and_means
@@ -22,7 +22,8 @@ def generalized_model(frame: ModelFrame, family: Family, link: SmoothLink) -> Ba
         fit = specification.fit(frame.responses.T)
         basis = specification.basis(fit)
         notes = (*frame.notes, *specification.design.notes, *cautions.on_the_fit(specification.design, fit))
-    return replace(basis, notes=notes, population=partial(population.of_pilot, specification, fit))
+    of_pilot = clusters.of_pilot if frame.clusters else population.of_pilot
+    return replace(basis, notes=notes, population=partial(of_pilot, specification, fit))
 
 
 def summary_model(n: object, mean: object, labels: object, family: Family, link: SmoothLink) -> Basis:

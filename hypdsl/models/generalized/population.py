@@ -16,6 +16,7 @@ from hypdsl.basis.simulation import Null, Population
 from hypdsl.core import limits
 from hypdsl.core.errors import DataError, InferenceError
 from hypdsl.core.numerics import Array, guarded
+from hypdsl.models.generalized.distribution import Distribution
 from hypdsl.models.generalized.fit import GeneralizedFit
 from hypdsl.models.generalized.specification import Specification
 from hypdsl.models.populations.subjects import bar_notes, rows_of, sort_keys, spread_evenly
@@ -34,15 +35,12 @@ class GeneralizedPopulation(Population):
     ----------
     member, means : rows of the pilot
         Each one's group, and its true mean.
-    dispersion, alpha
-        The variance of a row is φ (V(μ) + α μ²), over its trials.
     """
 
     pilot: Specification
     member: Array
     means: Array
-    dispersion: float
-    alpha: float
+    distribution: Distribution
 
     @cached_property
     def _rows(self) -> tuple[Array, Array | None]:
@@ -70,79 +68,62 @@ class GeneralizedPopulation(Population):
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         """Each group has a random stream of its own, which steadies the search for a size."""
-        means, weights, groups = self.typical(), self.study.weights, self.member[self._rows[0]]
+        means, weights, groups = self.typical(), self.study.sizes, self.member[self._rows[0]]
         parts = [
-            self._responses(
+            self.distribution.draw(
                 stream, np.tile(means[groups == group, None], count), weights[groups == group, None]
             )
             for group, stream in enumerate(rng.spawn(len(self.sizes)))
         ]
         return np.vstack(parts).T
 
-    def _responses(self, rng: np.random.Generator, means: Array, weights: Array) -> Array:
-        """Extra variance comes from letting each row's own mean vary, by a beta or a gamma distribution."""
-        family, dispersion = self.pilot.family, self.dispersion
-        if family.name == "gamma":
-            return rng.gamma(1 / dispersion, dispersion * means)
-        if family.largest == 1:
-            if dispersion < 1 and not self.pilot.frame.event:  # proportions that are not made of trials
-                return _beta(rng, means, dispersion / weights)
-            correlation = np.clip((dispersion - 1) / np.maximum(weights - 1, 1), 0, 0.99)
-            risks = _beta(rng, means, correlation) if dispersion > 1 else means
-            return np.asarray(rng.binomial(weights.round().astype(int), risks) / weights.round())
-        if dispersion < 1:
-            return np.asarray(dispersion * rng.poisson(weights * means / dispersion) / weights)
-        expected = weights * means
-        if self.alpha:
-            expected = rng.gamma(1 / self.alpha, self.alpha * expected)
-        elif dispersion > 1:
-            expected = rng.gamma(expected / (dispersion - 1), dispersion - 1)
-        return np.asarray(rng.poisson(expected) / weights)
-
     def typical(self) -> Array:
         return np.asarray(self.means[self._rows[0]])
 
     @cached_property
     def exemplary(self) -> Basis:
-        """Its responses have no errors to estimate the dispersion from, so it is given the true one."""
-        dispersion = self.dispersion if self.pilot.family.has_dispersion else None
         with guarded():
-            return self.study.basis(self.study.fit(self.typical()[None], dispersion))
+            return self.study.at_truth(self.typical(), self.distribution.dispersion)
+
+    @cached_property
+    def by_likelihood(self) -> Basis:
+        with guarded():
+            return self.study.at_truth(self.typical(), self.distribution.dispersion, is_robust=False)
 
     def fit(self, data: Array) -> Basis:
         return self.study.basis(self.study.fit(data[None]))
 
     def maxima(self, stack: Array) -> Estimate | None:
+        if self.exemplary.fit.profile is None:
+            return None
         with suppress(DataError, InferenceError), guarded():
             return self.study.fit(stack).estimate
         return None
 
     def with_effect(self, null: Null, effect: float) -> Self:
         means = self.means.copy()
-        eta = self.study.matrix.times(null.restricted(effect))[0, self.study.matrix.member]
-        means[self._rows[0]] = self.pilot.link.means(eta)
+        means[self._rows[0]] = self.study.means_at(null.restricted(effect))
         return replace(self, means=means)
 
     def for_level(self) -> Mapping[str, Population]:
         family, trials = self.pilot.family.name, self.pilot.frame.trials
-        name = {"poisson": "Poisson", "negative-binomial": "negative binomial"}.get(family, family)
+        name = self.distribution.name
         has_replicates = len(self.member) > len(self.sizes)
         if family == "poisson" or (family == "binomial" and trials is not None and has_replicates):
-            return {name: self, "overdispersed": replace(self, dispersion=_OVERDISPERSION)}
+            return {
+                name: self,
+                "overdispersed": replace(
+                    self, distribution=replace(self.distribution, dispersion=_OVERDISPERSION)
+                ),
+            }
         return {name: self}
 
 
-def _beta(rng: np.random.Generator, means: Array, share: Array) -> Array:
-    """With this share of the largest variance that a proportion can have."""
-    size = 1 / np.maximum(share, 1e-9) - 1
-    return np.where(
-        (means > 0) & (means < 1), rng.beta(size * means + 1e-300, size * (1 - means) + 1e-300), means
-    )
-
-
 def of_pilot(pilot: Specification, fit: GeneralizedFit) -> GeneralizedPopulation:
-    side, frame = fit.side[0], pilot.frame
-    means = np.where(side == 0, fit.means[0], side > 0)[pilot.matrix.member]
+    if pilot.frame.frequencies is not None and pilot.frame.trials is not None:
+        pilot = replace(pilot, frame=pilot.frame.repeated())
+        fit = pilot.fit(pilot.frame.responses.T)
+    frame, means = pilot.frame, fit.row_means
     member = np.unique(pilot.design.cell, return_inverse=True)[1]
     notes = list(bar_notes(frame, member, has_blocks=False))
     if fit.separation:
@@ -156,12 +137,11 @@ def of_pilot(pilot: Specification, fit: GeneralizedFit) -> GeneralizedPopulation
             f"The study keeps the pilot's {len(member):,} rows, and shares each group's trials among them."
         )
     return GeneralizedPopulation(
-        sizes=tuple(np.bincount(member, pilot.weights).round().astype(int).tolist()),
+        sizes=tuple(np.bincount(member, pilot.counts).round().astype(int).tolist()),
         unit="trial" if has_trials else "subject",
         notes=tuple(notes),
         pilot=pilot,
         member=member,
         means=means,
-        dispersion=fit.likelihood.dispersion.item(),
-        alpha=fit.alpha.item(),
+        distribution=Distribution.of(pilot, fit),
     )

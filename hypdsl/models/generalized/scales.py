@@ -57,8 +57,9 @@ def linear_predictors(design: Design, fit: GeneralizedFit, n: int) -> Fit:
 def means(design: Design, fit: GeneralizedFit, eta: Fit, noun: str, space: Space) -> Fit:
     """`mu`, with its covariance by the delta method."""
     likelihood, matrix = fit.likelihood, fit.likelihood.matrix
+    shares = np.ones(design.n) if design.frequencies is None else design.frequencies
     parts = [
-        Predictions.of(likelihood.link, predictors_of(design, point), fit.weights, matrix.to_design)
+        Predictions.of(likelihood.link, predictors_of(design, point), shares, matrix.to_design)
         for point in ({}, *space.points)
     ]
     with np.errstate(all="ignore"):
@@ -100,12 +101,15 @@ def projected(eta: Fit, fit: GeneralizedFit, columns: Array) -> Fit:
     return replace(eta, value=Value(theta[:, None]), covariances=dict.fromkeys(eta.covariances, covariance))
 
 
-def _covariances(jacobian: Array, fit: GeneralizedFit) -> dict[str, Covariance]:
-    """The inverse of the expected information. Under separation, that of the rows which have a finite fit."""
+def information_root(fit: GeneralizedFit) -> Array:
+    """Of the inverse of the expected information. Under separation, of the rows that have a finite fit."""
     information = fit.maximum.local.information
     finite = np.eye(information.shape[1]) if fit.separation is None else fit.separation.identified
-    root = finite @ covariance_root(finite.T @ information @ finite)[0]
-    return {"model-based": FixedCovariance(jacobian @ root, fit.dispersion_df)}
+    return np.asarray(finite @ covariance_root(finite.T @ information @ finite)[0])
+
+
+def _covariances(jacobian: Array, fit: GeneralizedFit) -> dict[str, Covariance]:
+    return {"model-based": FixedCovariance(jacobian @ information_root(fit), fit.dispersion_df)}
 
 
 def _onto_bounds(values: Array, least: Array, most: Array, fit: GeneralizedFit) -> Array:

@@ -12,14 +12,17 @@ from hypdsl.basis.fit import Fit
 from hypdsl.core.errors import DataError, InferenceError
 from hypdsl.core.link import SmoothLink
 from hypdsl.core.numerics import Array
+from hypdsl.core.space import Space
 from hypdsl.core.wording import count
 from hypdsl.data.frame import ModelFrame
 from hypdsl.design.matrix import Design
+from hypdsl.models import robust
 from hypdsl.models.generalized import diagnostics, scales
 from hypdsl.models.generalized.families import Family
 from hypdsl.models.generalized.fit import GeneralizedFit, fit_generalized
 from hypdsl.models.generalized.model_matrix import ModelMatrix
 from hypdsl.models.generalized.rows import predictors_of
+from hypdsl.models.generalized.sandwich import Sandwich
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +48,43 @@ class Specification:
     def matrix(self) -> ModelMatrix:
         return ModelMatrix(predictors_of(self.design))
 
+    def _times_trials(self, *kinds: str) -> Array:
+        frame = self.frame
+        trials = np.ones(self.design.n) if frame.trials is None else frame.trials
+        return trials * frame.weights.values if frame.weights and frame.weights.kind in kinds else trials
+
+    @cached_property
+    def sizes(self) -> Array:
+        """What divides the variance of one row."""
+        return self._times_trials("precision")
+
+    @cached_property
+    def counts(self) -> Array:
+        """The subjects or trials behind each row."""
+        return self._times_trials("frequency")
+
     @cached_property
     def weights(self) -> Array:
-        return np.ones(self.design.n) if self.frame.trials is None else self.frame.trials
+        """Of each row in the log-likelihood. Sampling weights are scaled to the size of the sample."""
+        weights = self._times_trials("precision", "frequency", "sampling")
+        is_survey = self.frame.weights and self.frame.weights.kind == "sampling"
+        return weights * (self.counts.sum() / weights.sum()) if is_survey else weights
+
+    def means_at(self, beta: Array) -> Array:
+        """Of each row, for a stack of one β."""
+        return self.link.means(self.matrix.times(beta)[0, self.matrix.member])
+
+    def at_truth(self, means: Array, dispersion: float, *, is_robust: bool = True) -> Basis:
+        """The model of responses without errors. It gets the true dispersion, and any residuals for CR2."""
+        fit = self.fit(means[None], dispersion if self.family.has_dispersion else None)
+        if not (is_robust and robust.is_robust(self.frame)):
+            return self._by_likelihood(fit)
+        noise = np.random.default_rng(0).standard_normal(len(means)) * np.sqrt(self.family.variance(means))
+        return self.basis(replace(fit, responses=fit.responses + noise))
 
     def fit(self, responses: Array, dispersion: float | None = None) -> GeneralizedFit:
         """`responses` is sets × rows. A `dispersion` is taken as known."""
-        if self.family.has_dispersion and self.design.n <= self.matrix.size:
+        if self.family.has_dispersion and self.design.groups.sizes.sum() <= self.matrix.size:
             instead = self.family.name.removeprefix("quasi")
             raise DataError(
                 f"The model has a parameter for each of its {count(self.design.n, 'row')}, so none is left "
@@ -59,9 +92,29 @@ class Specification:
                 "Leave out a term, or add rows."
                 + f" Or use the {instead} family." * (instead != self.family.name),
             )
-        return fit_generalized(self.family, self.link, self.matrix, responses, self.weights, dispersion)
+        return fit_generalized(
+            self.family, self.link, self.matrix, responses, self.weights, dispersion, self.frame.frequencies
+        )
 
     def basis(self, fit: GeneralizedFit) -> Basis:
+        model = self._by_likelihood(fit)
+        if not robust.is_robust(self.frame):
+            return model
+        sandwich = Sandwich(self.frame, fit)
+        eta = sandwich.applied(model.fit)
+        return replace(
+            model,
+            fit=eta,
+            predicted=partial(_robust_means, sandwich, model),
+            submodel=partial(self._robust_submodel, sandwich, eta),
+            supplement=None,  # the deviance and the dispersion suppose independent rows
+        )
+
+    def _robust_submodel(self, sandwich: Sandwich, eta: Fit, columns: Array, is_wald: bool) -> Fit:
+        is_whole = self.matrix.subspace(columns).shape[1] == self.matrix.size
+        return eta if is_whole else sandwich.projected(eta, columns)
+
+    def _by_likelihood(self, fit: GeneralizedFit) -> Basis:
         frame, design, family = self.frame, self.design, self.family
         _check(fit)
         eta = self._eta(fit)
@@ -75,18 +128,20 @@ class Specification:
             eta,
             design=design,
             response=frame.event or frame.response_name,
-            setting=setting + f", event: {frame.event}" * bool(frame.event),
+            setting=", ".join(
+                filter(None, [setting, frame.event and f"event: {frame.event}", robust.setting(frame)])
+            ),
             event=frame.event,
             predicted=partial(scales.means, design, fit, eta, noun),
             submodel=partial(self._submodel, fit, eta),
-            residuals=partial(diagnostics.residuals, fit),
+            residuals=partial(diagnostics.residuals, fit, self.sizes),
             supplement=partial(diagnostics.supplement, fit),
         )
 
     def _eta(self, fit: GeneralizedFit) -> Fit:
         design, cells = self.design, self.design.space.cells
-        eta = scales.linear_predictors(design, fit, round(self.weights.sum()))
-        counts = np.bincount(design.cell, self.weights, cells).round().astype(int)
+        eta = scales.linear_predictors(design, fit, round(self.counts.sum()))
+        counts = np.bincount(design.cell, self.counts, cells).round().astype(int)
         return replace(eta, counts=counts[:, None], has_data=True)
 
     def _submodel(self, whole: GeneralizedFit, eta: Fit, columns: Array, is_wald: bool) -> Fit:
@@ -96,11 +151,18 @@ class Specification:
         if is_wald and not whole.side.any():
             return scales.projected(eta, whole, columns)
         matrix, dispersion = self.matrix.within(columns), whole.likelihood.dispersion.item()
-        fit = fit_generalized(self.family, self.link, matrix, whole.responses, self.weights, dispersion)
+        fit = fit_generalized(
+            self.family, self.link, matrix, whole.responses, self.weights, dispersion, self.frame.frequencies
+        )
         _check(fit)
         smaller = self._eta(fit)
         assert smaller.profile is not None
         return replace(smaller, layout=eta.layout, profile=replace(smaller.profile, df=whole.dispersion_df))
+
+
+def _robust_means(sandwich: Sandwich, model: Basis, space: Space) -> Fit:
+    assert model.predicted
+    return sandwich.applied(model.predicted(space))
 
 
 def _check(fit: GeneralizedFit) -> None:

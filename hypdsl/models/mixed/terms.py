@@ -37,7 +37,7 @@ def predictions(elimination: Elimination, predicted: Array, term: int) -> tuple[
 
 
 def term_effects(
-    columns: TermColumns, root: Array, predicted: Array, errors: Array, frequencies: Array | None = None
+    columns: TermColumns, root: Array, predicted: Array, errors: Array, *, frequencies: Array | None = None
 ) -> TermEffects:
     sd = float(np.average(lengths(columns.design @ root) ** 2, weights=frequencies)) ** 0.5
     return TermEffects(columns.group, [each.column for each in columns.names], root, sd, predicted, errors)

@@ -90,7 +90,10 @@ class ClusterPopulation(Population):
             if is_constant_in(old.codes, levels) and is_constant_in(levels, old.codes):
                 factors[name] = Factor(Axis(name, labels), codes)
         clusters = Clusters(old.column, labels, codes)
-        return replace(frame, responses=self.pilot.responses[rows], factors=factors, clusters=clusters)
+        trials = None if frame.trials is None else frame.trials[rows]
+        return replace(
+            frame, responses=self.pilot.responses[rows], factors=factors, clusters=clusters, trials=trials
+        )
 
     def standard(self, rng: np.random.Generator, count: int, rows: int, columns: int) -> Array:
         """Rows × data sets × columns, from a new stream, so that a larger study extends a smaller one."""
@@ -108,7 +111,10 @@ class ClusterPopulation(Population):
         return estimator(replace(self.study, responses=data))
 
     def other_analyses(self) -> Mapping[str, Callable[[Array], Basis]]:
-        rivals = {"ignoring the clusters": partial(_without_clusters, self.estimator), **self.rivals}
+        rivals: dict[str, Estimator] = {
+            "ignoring the clusters": partial(_without_clusters, self.estimator),
+            **self.rivals,
+        }
         return {name: partial(self._fit_by, estimator) for name, estimator in rivals.items()}
 
 
