@@ -13,6 +13,8 @@ from hypdsl.core.errors import OptionError
 from hypdsl.core.numerics import guarded
 from hypdsl.core.wording import KINDS_OF_WEIGHTS, listing
 from hypdsl.data.formula.parsing import parse
+from hypdsl.data.tables.arrangement import Arrangement
+from hypdsl.data.tables.baseline import with_baseline
 from hypdsl.data.tables.inputs import as_table
 from hypdsl.data.tables.preparing import prepare, prepare_censored, prepare_observations, prepare_outcomes
 from hypdsl.data.tables.weighting import Weighting
@@ -36,6 +38,7 @@ def fit(
     subject: str | None = None,
     within: str | Sequence[str] | None = None,
     aggregate: str | None = None,
+    baseline: object = None,
     covariance: str | None = None,
     ranks: bool = False,
     family: str | None = None,
@@ -65,6 +68,9 @@ def fit(
         form, as in ``y_left_2``.
     aggregate : {"mean", "median"}, optional
         How several rows of a subject in one cell, such as trials, become one value.
+    baseline : level of `within`, optional
+        This visit of long data is no response. Its values become the column ``baseline``, as in
+        ``I(y - baseline) ~ arm + baseline``.
     covariance : str, optional
         "unstructured", "compound", "ar1", "heterogeneous-compound", "heterogeneous-ar1" or
         "heterogeneous-toeplitz".
@@ -104,6 +110,9 @@ def fit(
         raise OptionError("weights does not say what the weights mean.", KINDS_OF_WEIGHTS)
     weighting = Weighting.of(precision_weights, frequency_weights, sampling_weights, cluster)
     data = as_table(data, values)
+    if baseline is not None:
+        arrangement = Arrangement.of(subject, within, aggregate)
+        data, within = with_baseline(data, parse(formula, data.values), arrangement, baseline)
     if parse(formula, data.values).censored:
         options = {"subject": subject, "within": within, "aggregate": aggregate, "covariance": covariance}
         _check_censored(

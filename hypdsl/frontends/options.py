@@ -144,6 +144,7 @@ FIT = _table(
     Option(
         "aggregate", "A", "how a subject's rows in one cell become one", unquoted, words=("mean", "median")
     ),
+    Option("baseline", "V", "the visit whose values become the column baseline", unquoted),
     Option(
         "covariance",
         "S",

@@ -46,7 +46,8 @@ def tables(namespace: Mapping[str, Any]) -> list[str]:
 
 
 def columns(line: str, namespace: Mapping[str, Any]) -> list[str]:
-    return [quoted(name) for name in _names(_data(line, namespace))]
+    made = ["baseline"] if _value(line, "baseline") else []
+    return [*map(quoted, _names(_data(line, namespace))), *made]
 
 
 def parameters(line: str, namespace: Mapping[str, Any]) -> tuple[list[Axis], list[str], list[Variance]]:
@@ -70,6 +71,7 @@ def parameters(line: str, namespace: Mapping[str, Any]) -> tuple[list[Axis], lis
                 axes.append(_axis(name, column))
             else:
                 slopes.append(quoted(name))
+    slopes += ["baseline"] if "baseline" in variables and _value(line, "baseline") else []
     patterns = [unquoted(part.strip()).replace("[", "[[]") for part in left.split("+")]
     responses = [
         name for pattern in patterns for name in fnmatch.filter(names, pattern) if name not in variables

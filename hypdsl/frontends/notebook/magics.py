@@ -87,6 +87,7 @@ class HypdslMagics(Magics):
                                      how to read a file; see hypdsl.read_table
           --subject C --within C,C   repeated measures in long form
           --aggregate A              the mean or median of several trials in a cell
+          --baseline V               this visit becomes a column: I(y - baseline) ~ arm + baseline
           --ranks                    relative effects p in place of means, for ordinal or skewed data
           --horizon X                for Surv(time, status) ~ ...: mu is the mean survival time up to X
           --covariance S             unstructured, compound, ar1, or heterogeneous-compound, -ar1 or
