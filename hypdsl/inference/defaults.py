@@ -276,6 +276,12 @@ def choices(problem: TestProblem[Fit]) -> dict[str, tuple[str, ...]]:
                 procedures[default].problem_for(problem).once(procedures[default].statistic.prepare)
         except HypdslError:
             continue
+        if usual := procedures.get("profile"):  # it need not be offered again under its linear name
+            procedures = {
+                name: each
+                for name, each in procedures.items()
+                if name in NONLINEAR_METHODS or each.run is not usual.run
+            }
         allowed[statistic] = tuple(dict.fromkeys([default, *procedures]))
     return allowed
 

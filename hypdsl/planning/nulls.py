@@ -73,13 +73,16 @@ def _onto_curve(population: Population, hypothesis: NonlinearHypothesis) -> Popu
     )
     rows = search.independent_rows(hypothesis, criterion)
     point = search.nearest(hypothesis, rows, criterion)
+    errors = lengths(tangent_at(hypothesis, point)[0] @ leaves.root("pooled"))
     for _ in range(_NEWTON_STEPS):
         population = with_effect(population, _tangent(hypothesis, point, rows), 0.0)
-        point = _true_leaves(population, hypothesis)
-        if not departures(population, hypothesis).any():
-            return population
-    jacobian, y = tangent_at(hypothesis, point)
-    if (np.abs(jacobian @ point - y) > _NEAR * lengths(jacobian @ leaves.root("pooled")))[rows].any():
+        last, point = point, _true_leaves(population, hypothesis)
+        # The population lies on the tangent, so it misses the null by as much as the tangent does there.
+        on_tangent, on_null = (G @ point - y for G, y in (tangent_at(hypothesis, x) for x in (last, point)))
+        gap = np.abs(on_null - on_tangent)[rows] / errors[rows]
+        if (gap < _ROUNDING).all():
+            break
+    if not (gap < _NEAR).all():
         raise _no_population()
     return population
 

@@ -45,6 +45,7 @@ MODELS = {
     "summary": lambda: hypdsl.from_summary([3, 4, 5], [1, 2, 4], [1, 2, 1], {"feed": ["casein", "a", "x"]}),
     "estimate": lambda: hypdsl.from_estimate([1, 2, 3], np.eye(3) + 1, names=["a", "x", "log(z)"]),
 }
+CURVED = "{} * {} = 2", "log({}) = sqrt({})", "{}/{} <= 2", "|exp({} - {}) - 1| >= 0.5"
 PROCEDURES = st.just({}) | st.sampled_from(
     [
         {"statistic": statistic, "method": method}
@@ -67,6 +68,8 @@ PLAUSIBLE = st.sampled_from(
         *("beta[x] = 1", "1e300 mu1 = 1e-300 mu2", "mu1 = 1e300", "V1 = V2", "tr(V) = 1e-300", "R = I"),
         *("spherical(V)", "offdiag(R) = 2", "no effect of supp", "no interaction supp:dose", "pairwise feed"),
         *("each feed vs casein", "consecutive dose by supp", "no linear trend in time", "sphericity(V)"),
+        *("mu1 * mu2 = mu3^2", "log(mu1) <= 1", "equal(sqrt(mu))", "|mu1/mu2 - 1| >= 0.5", "exp(beta) = 2"),
+        *("logit(p1) = 0", "sqrt(V1) = 1", "R[1, 2]^2 = R[1, 3]", "mu1^mu2 = 1e300", "1/mu1 = 1e-300"),
         *("pairwise feed at x=2", "|mu1 - mu2| >= 1", "mu1/mu2 = 2", "mu1 <= mu2 <= mu3", "p1 = p2"),
     ]
 )
@@ -129,7 +132,7 @@ def in_its_names(draw, name):
         | st.just(f"each {first.name} vs {first.levels[-1]}"),
         st.sampled_from(["", f" by {last.name}", f" at {last.name}=:"] if len(axes) > 1 else [""]),
     )
-    forms = st.sampled_from(["{} = {}", "{}/{} = 2", "|{} - {}| >= 1", "0 <= {} <= {}"])
+    forms = st.sampled_from(["{} = {}", "{}/{} = 2", "|{} - {}| >= 1", "0 <= {} <= {}", *CURVED])
     return draw(phrase | st.builds(str.format, forms, mean, mean))
 
 
@@ -277,3 +280,26 @@ def test_any_argument_of_the_lsd_test():
     for keyword, value in product([*KEYWORDS, "weights", "n_scores"], ANYTHING):
         options = {"method": "permutation", "n_resamples": 19, keyword: value}
         answers(partial(hypdsl.lsd_test, "t* ~ feed", FRAME, **options))
+
+
+GROUPINGS = st.sampled_from(["feed", "supp", "i", "feed:supp", "feed/supp", "x", "1", "log(x)", "no"])
+EFFECTS = st.sampled_from(["1", "x", "0 + supp", "1 + z", "0", "supp * x", "C(dose)", ""])
+ADDED = st.one_of(
+    st.sampled_from(["supp", "x", "C(dose)", "offset(log(z))", "offset(supp)", "offset()", "x:offset(z)"]),
+    texts.joined("(", EFFECTS, st.sampled_from([" | ", " || "]), GROUPINGS, ")"),
+    texts.joined("Error(", GROUPINGS, ")"),
+)
+OUTCOME_SIDES = st.sampled_from(
+    ["a", "dose", "i", "supp", "cbind(i, 2 - i)", "cbind(a, b)", "cbind(i)", "Surv(a, i)", "a + b"]
+)
+
+
+@answering(0.05)
+@given(
+    OUTCOME_SIDES,
+    texts.several(ADDED, " + "),
+    st.sampled_from(["", "", " | z"]),
+    st.sampled_from([None, None, "binomial", "poisson", "gamma"]),
+)
+def test_any_random_terms_offsets_and_counts(left, terms, bar, family):
+    answers(lambda: hypdsl.fit(f"{left} ~ supp + {terms}{bar}", FRAME, family=family).anova(n_resamples=19))

@@ -65,7 +65,12 @@ class Leaves:
         self.values = np.ldexp(departure(self.rows, 0.0), fit.exponent)
         if fit.profile and fit.profile.limits:
             limits = fit.profile.limits(self.rows.between)
-            self.values = np.where(limits == 0, self.values, limits)
+            for place in np.flatnonzero(limits)[:1]:
+                raise InferenceError(
+                    f"The estimate of {hypothesis.text_of(hypothesis.leaves[place])} is not finite, so a "
+                    "nonlinear function of it cannot be tested.",
+                    "Write the hypothesis with mu, or in a linear form.",
+                )
 
     def posed(self) -> NonlinearHypothesis:
         """The hypothesis with its tangent at the estimate, if it can be tested there."""
@@ -73,9 +78,7 @@ class Leaves:
         for quantity, equation in zip(hypothesis.quantities, hypothesis.equations, strict=True):
             if not self._is_defined(quantity):
                 culprit = next(x for x in reversed(list(quantity.walk())) if not self._is_defined(x))
-                parts = [
-                    f"{hypothesis.text_of(x)} is {self.at(x)[0]:.4g}" for x in culprit.parts or [culprit]
-                ]
+                parts = [f"{hypothesis.text_of(x)} is {self.at(x)[0]:.4g}" for x in culprit.parts]
                 raise InferenceError(
                     f"{hypothesis.text_of(culprit)} has no finite value or derivative at the estimate, where "
                     f"{' and '.join(parts)}.",

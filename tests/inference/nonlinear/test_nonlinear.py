@@ -11,7 +11,11 @@ from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 import hypdsl
+from hypdsl.api.model import fitted_model
+from hypdsl.basis.simulation import population_of
 from hypdsl.frontends import dispatch
+from hypdsl.language.reading import read_one
+from hypdsl.planning.nulls import onto_null
 
 TEETH, CHICKS = map(hypdsl.datasets.load, ("toothgrowth", "chickwts"))
 teeth, chicks = hypdsl.fit("len ~ supp * C(dose)", TEETH), hypdsl.fit("weight ~ feed", CHICKS)
@@ -265,3 +269,26 @@ def test_power_and_level_are_those_of_the_same_null_written_linearly():
         assert abs(plan.power - exact) < 3 * np.sqrt(exact * (1 - exact) / 60)
     level = guess.level("mu1 * mu2 = 60", method="profile", n_simulations=40).to_frame()
     assert level.normal.iloc[0] < 0.16
+
+
+@pytest.mark.parametrize("line", ["{0}/{1} = {2}/{3}", "|{0}/{1} - 1| >= 0.1"])
+def test_level_simulates_from_a_population_on_the_null(line):
+    data = hypdsl.datasets.load("orthodont")
+    model = fitted_model(hypdsl.fit("distance ~ Sex", data, subject="Subject", within="age"))
+    stated = read_one(
+        line.format("mu[Male, 14]", "mu[Male, 8]", "mu[Female, 14]", "mu[Female, 8]"), model.space, None
+    )
+    population = onto_null(population_of(model), stated)
+    female, male = (population.means[population.member == group][0] for group in (0, 1))
+    assert male[3] / male[0] == pytest.approx(1.1 if "|" in line else female[3] / female[0], rel=1e-9)
+
+
+def test_ranks_have_a_level_too():
+    model = hypdsl.fit("count ~ spray", hypdsl.datasets.load("insectsprays"), ranks=True)
+    assert len(model.level("p1/p2 = 1.2 p3/p4", method="profile", n_simulations=2).to_frame()) == 2
+
+
+def test_an_infinite_estimate_is_refused_by_name():
+    model = hypdsl.fit("cbind(d, a) ~ g", {"d": [0, 5], "a": [20, 15], "g": ["a", "b"]}, family="binomial")
+    with pytest.raises(hypdsl.HypdslError, match=r"eta\[a\] - eta\[b\] is not finite"):
+        model.test("exp(eta1 - eta2) = 1")

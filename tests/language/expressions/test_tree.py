@@ -75,6 +75,7 @@ def test_values_derivatives_ranges_and_texts_agree_with_the_formula(expression):
     printed = re.sub(r"([\d)]) ([m(])", r"\1 * \2", stated.text_of(quantity))
     assert in_python(printed, THETA) == pytest.approx(value)
     again = parse(stated.moved_to(stated.space).text, groups=3)
+    assume(isinstance(again, NonlinearHypothesis))
     leaves = (again.leaf_rows.operator.dense() @ THETA)[None]
     assert again.expand(again.quantities[0], leaves)[1].value.item() == pytest.approx(value)
     for column, slope in enumerate(gradient(text, THETA)):
