@@ -184,7 +184,7 @@ def from_summary(
     sd: ArrayLike | None = None,
     labels: Any = None,
     *,
-    within: str | None = None,
+    within: str | Sequence[str] | None = None,
     correlation: ArrayLike | None = None,
     cluster_size: ArrayLike | None = None,
     icc: ArrayLike | None = None,
@@ -201,10 +201,10 @@ def from_summary(
     labels : list or mapping, optional
         The levels; for two factors, two lists. A mapping from names to levels names the factors too, which
         are otherwise `group`, or `A` and `B`.
-    within : str, optional
-        A name for the last axis of `mean`, which then holds repeated measures. `n` counts subjects.
+    within : str or list of str, optional
+        Names for the last axes of `mean`, which then hold repeated measures. `n` counts subjects.
     correlation : number or matrix, optional
-        Of the repeated measures, in every group.
+        Of the repeated measures, in every group. In a matrix, the last within factor changes fastest.
     cluster_size, icc : number or array, optional
         For a cluster trial: the subjects in each cluster, and their intraclass correlation. `n` then counts
         clusters, and `sd` is still that of subjects.

@@ -38,7 +38,7 @@ class _Simulated:
 
     @property
     def sizes(self) -> tuple[int, ...]:
-        """The number of subjects in each group."""
+        """The number of subjects in each group: with several factors, in each of their cells."""
         return self._record.sizes
 
     @property
@@ -81,6 +81,10 @@ class Power(_Simulated):
     def curve(self) -> pd.DataFrame:
         """`power` and `mc_error` at other sizes: `n` in the smallest group, and `total` in all."""
         return self._record.curve_frame()
+
+    def sentence(self) -> str:
+        """The sizes, the power and the test, as a protocol states them."""
+        return planning.sentence(self._record)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each hypothesis, with its test, `power`, and after an adjustment `power_adjusted`."""

@@ -15,6 +15,8 @@ from hypdsl.basis.likelihood import Estimate
 from hypdsl.core.errors import DataError, InferenceError, OptionError
 from hypdsl.core.numerics import Array, guarded
 from hypdsl.core.parameters import Parameter
+from hypdsl.core.space import Axis
+from hypdsl.data.frame import ModelFrame
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 
 
@@ -76,6 +78,10 @@ class Population(ABC):
     def with_effect(self, null: Null, effect: float) -> Self:
         """The nearest population in which H θ − y is `effect` times as large. With 0, the null is true."""
 
+    def group_levels(self) -> Mapping[Axis, Array]:
+        """Each group's level of the factors that make the groups. `levels_of_groups` finds them."""
+        return {}
+
     def fit_each(self, stack: Array) -> Iterator[Basis | None]:
         """None for a data set that is refused. A model that can fit many at once does so here."""
         for data in stack:
@@ -125,6 +131,16 @@ class Population(ABC):
     def least_squares(self) -> LeastSquares | None:
         """If there is one, the power of F has a formula, and a stack can be tested without fitting it."""
         return None
+
+
+def levels_of_groups(frame: ModelFrame, member: Array) -> dict[Axis, Array]:
+    """From the group of each row of a frame: the factors before the bar that are constant in each group."""
+    first = np.unique(member, return_index=True)[1]
+    return {
+        factor.axis: factor.codes[first]
+        for name, factor in frame.factors.items()
+        if name not in frame.adjusted and np.array_equal(factor.codes[first][member], factor.codes)
+    }
 
 
 def population_of(model: Basis) -> Population:

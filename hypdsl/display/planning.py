@@ -7,10 +7,12 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from hypdsl.core.errors import OptionError
+from hypdsl.core.printing import printable
 from hypdsl.core.wording import count, listing
 from hypdsl.display import latex, sentences
 from hypdsl.display.document import Picture, Table, View, clipped
 from hypdsl.display.plots import Options
+from hypdsl.display.sample_sizes import sizes_text
 from hypdsl.records.planning import LevelRecord, LevelRow, PowerRecord
 
 if TYPE_CHECKING:
@@ -42,6 +44,7 @@ def as_json(record: PowerRecord | LevelRecord) -> dict[str, Any]:
         return fields | {"tests": tests.to_dict("records"), "notes": record.notes}
     rows = record.frame().assign(is_true=[row.is_true for row in record.rows]).reset_index()
     curve = list(map(asdict, record.curve()))
+    fields["sentence"] = sentence(record)
     return fields | {"hypotheses": rows.to_dict("records"), "curve": curve, "notes": record.notes}
 
 
@@ -59,25 +62,6 @@ def _picture(record: PowerRecord | LevelRecord) -> Picture:
     is_power = isinstance(record, PowerRecord)
     words = "Power against sample size" if is_power else "The share of true nulls that each test rejects"
     return canvas.picture(partial(planning.draw, record), words)
-
-
-def sizes_text(record: PowerRecord | LevelRecord) -> str:
-    """`29 in each group (87 in all)`, or `40 subjects and 24 items`."""
-    others = [count(size, name) for name, size in record.other_sizes.items()]
-    return " and ".join([_group_sizes(record.sizes, record.unit, bool(others)), *others])
-
-
-def _group_sizes(sizes: tuple[int, ...], unit: str, named: bool) -> str:
-    if len(sizes) == 1:
-        return count(sizes[0], unit)
-    total = count(sum(sizes), unit) if named or unit != "subject" else f"{sum(sizes):,}"
-    if min(sizes) == max(sizes):
-        each = f"{sizes[0]:,} in each group"
-    elif len(sizes) > 8:
-        each = f"{min(sizes):,} to {max(sizes):,} in each group"
-    else:
-        each = f"groups of {listing([f'{size:,}' for size in sizes])}"
-    return f"{each} ({total} in all)"
 
 
 def _share(value: float, error: float) -> str:
@@ -110,6 +94,30 @@ def _of_power(record: PowerRecord) -> View:
         outcome=outcome[0].upper() + outcome[1:],
         lines=sentences.joined(setting, tests + sentences.adjustment(record.adjust) + _computed(record)),
         tables=[_power_table(record, _ROWS)] if several else [],
+    )
+
+
+def sentence(record: PowerRecord) -> str:
+    """As a protocol states it."""
+    false = [row for row in record.rows if not row.is_true]
+    rows, percent = (
+        false or record.rows,
+        f"{100 * record.power:.1f}%" if record.power < 0.9995 else "over 99.9%",
+    )
+    what = clipped(rows[0].label, _HEADING)
+    if len(rows) > 1:
+        percent = percent if percent.startswith("over") else f"at least {percent}"
+        what = f"each of {len(rows):,} hypotheses ({listing([row.label for row in rows], 4)})"
+    tests = listing(dict.fromkeys(f"{sentences.test_name(r.statistic)} ({r.method})" for r in rows))
+    how = [f"α = {record.alpha:g}", *sentences.adjustment(record.adjust)]
+    if record.effect != 1:
+        how.append(f"{record.effect:g} times the model's effect")
+    if record.n_simulations and record.mc_error:
+        simulated = count(record.n_simulations, "simulation")
+        how.append(f"{simulated}, Monte Carlo error {100 * record.mc_error:.1f} percentage points")
+    chance = "the power to reject" if false else "the chance of falsely rejecting"
+    return printable(
+        f"With {sizes_text(record, named=True)}, {chance} {what} by {tests} is {percent} ({'; '.join(how)})."
     )
 
 

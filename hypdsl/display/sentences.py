@@ -38,6 +38,21 @@ _STATISTICS = {
     "ATS_s": "ATS_s is the Anova-type statistic: near 1 under the null, like F, but with fewer assumptions",
     "WTS": "WTS is the Wald-type statistic: the estimates, weighted by the inverse of their covariance",
 }
+_TESTS = {
+    "F": "the F test",
+    "ats": "the Anova-type statistic",
+    "wts": "the Wald-type statistic",
+    "mats": "the modified Anova-type statistic",
+    "highdim": "the high-dimensional Anova-type statistic",
+    "max-t": "the largest of the t statistics",
+    "wilks": "Wilks' Λ",
+    "pillai": "Pillai's trace",
+    "hotelling": "the Hotelling–Lawley trace",
+    "roy": "Roy's largest root",
+    "score": "the score test",
+    "lr": "the likelihood-ratio test",
+    "wald": "Wald's test",
+}
 _MATRICES = {
     "standardized": "each response counts in units of its own SD",
     "written": "the rows are weighted as they were written",
@@ -101,6 +116,10 @@ def needs_no_correction(result: ResultRecord) -> bool:
         return False
     epsilons = {"greenhouse-geisser": term.greenhouse_geisser, "huynh-feldt": term.huynh_feldt}
     return epsilons.get(result.method) == 1
+
+
+def test_name(statistic: str) -> str:
+    return _TESTS.get(statistic, f"the statistic {statistic}")
 
 
 def method_name(result: ResultRecord) -> str:

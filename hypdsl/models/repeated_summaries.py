@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import chain
+from math import prod
 from typing import Any, NoReturn
 
 import numpy as np
@@ -21,7 +22,7 @@ from hypdsl.core import limits
 from hypdsl.core.errors import DataError, OptionError
 from hypdsl.core.numerics import RANK_TOLERANCE, Array, finite_array
 from hypdsl.core.space import Axis
-from hypdsl.core.wording import count
+from hypdsl.core.wording import count, listing
 from hypdsl.data.frame import Factor, ModelFrame
 from hypdsl.design.matrix import Design
 from hypdsl.models import summaries
@@ -33,33 +34,41 @@ from hypdsl.models.populations.linear import LinearPopulation, standard_rows
 def repeated_model(
     n: object, mean: object, sd: object, labels: Any, within: object, correlation: object
 ) -> Basis:
-    if not isinstance(within, str) or not within:
+    inner = list(within) if isinstance(within, list | tuple) else [within]
+    if not inner or not all(isinstance(name, str) and name for name in inner) or len(set(inner)) < len(inner):
         raise OptionError(
             "within must name the repeated measures.",
-            "Give within='time', say, and put their means along the last axis of mean.",
+            "Give within='time' or within=['side', 'time'], and put their means along the last axes of mean.",
         )
     means = finite_array(mean, "mean")
-    if not 1 <= means.ndim <= 3 or not means.size or means.shape[-1] < 2:
+    cut = means.ndim - len(inner)  # the axes of the groups come first
+    if not 0 <= cut <= 2 or not means.size or min(means.shape[cut:]) < 2:
         raise OptionError(
             f"mean has the shape {means.shape}.",
-            f"Give at least two means for {within}: as a list, or as a table with a row for each group.",
+            f"Give at least two means for {listing(inner)}"
+            + (
+                ": as a list, or as a table with a row for each group."
+                if len(inner) == 1
+                else ", along the last axes of mean. Any axes of groups come first."
+            ),
         )
-    *between, time = _axes(labels, mean, means.shape, within)
-    root = _correlation_root(correlation, len(time))
-    sizes = _sizes(n, mean, means.shape[:-1])
-    sds = _sds(summaries.aligned(sd, mean, "sd"), means.shape).reshape(-1, len(time))
-    limits.SUMMARIZED_VALUES.check(sum(sizes) * len(time), "The study")
+    axes = _axes(labels, mean, means.shape, inner)
+    between, measures = axes[:cut], prod(means.shape[cut:])
+    root = _correlation_root(correlation, measures)
+    sizes = _sizes(n, mean, means.shape[:cut])
+    sds = _sds(summaries.aligned(sd, mean, "sd"), means.shape, cut).reshape(-1, measures)
+    limits.SUMMARIZED_VALUES.check(sum(sizes) * measures, "The study")
 
-    codes = np.unravel_index(np.arange(len(sizes)), means.shape[:-1]) if between else ()
+    codes = np.unravel_index(np.arange(len(sizes)), means.shape[:cut]) if between else ()
     factors = {axis.name: Factor(axis, each) for axis, each in zip(between, codes, strict=True)}
     names = tuple(factors)
     terms = ((), *((name,) for name in names), *([names] if len(names) > 1 else []))
     formula = f"mean ~ {' * '.join(names) or 1}"
-    groups = ModelFrame(formula, means.reshape(sds.shape), "mean", (time,), None, factors, {}, terms, ())
+    groups = ModelFrame(formula, means.reshape(sds.shape), "mean", axes[cut:], None, factors, {}, terms, ())
 
     roots, rng = [root * each for each in sds], np.random.default_rng(0)
     member = np.repeat(np.arange(len(sizes)), sizes)
-    errors = [standard_rows(rng, size, len(time)) @ each for size, each in zip(sizes, roots, strict=True)]
+    errors = [standard_rows(rng, size, measures) @ each for size, each in zip(sizes, roots, strict=True)]
     subjects = replace(
         groups,
         responses=groups.responses[member] + np.vstack(errors),
@@ -68,8 +77,8 @@ def repeated_model(
     design = Design(subjects, terms)
     as_given = Value(np.zeros(sds.shape), coarse=groups.responses)  # a mean of 0 stays exactly 0
     fit = replace(least_squares(design), has_data=False, value=as_given, observations=None)
-    if min(sizes) <= len(time):
-        fit = replace(fit, residuals=partial(_too_few, min(sizes), len(time)))
+    if min(sizes) <= measures:
+        fit = replace(fit, residuals=partial(_too_few, min(sizes), measures))
     population = partial(
         LinearPopulation,
         sizes=sizes,
@@ -90,36 +99,39 @@ def _too_few(n: int, measures: int, columns: object) -> NoReturn:
     )
 
 
-def _axes(labels: Any, mean: object, shape: tuple[int, ...], within: str) -> tuple[Axis, ...]:
+def _axes(labels: Any, mean: object, shape: tuple[int, ...], within: list[str]) -> tuple[Axis, ...]:
     """Labels may leave out the repeated measures, which are then numbered."""
+    cut = len(shape) - len(within)
     if labels is None and isinstance(mean, pd.Series | pd.DataFrame):
-        *between, time = summaries.axes_of(None, mean, shape)
-        if between and mean.index.name is None:
-            between = [replace(between[0], name="group")]
-        _check_apart(within, [axis.name for axis in between])
-        return (*between, replace(time, name=within, declared=True))
-    names = {1: [], 2: ["group"], 3: ["A", "B"]}[len(shape)]
-    numbers = [range(1, size + 1) for size in shape]
-    numbered = dict(zip(names, numbers, strict=False))
-    if not isinstance(labels, Mapping):
-        _check_apart(within, names)
-        nested = np.iterable(labels) and all(
-            np.iterable(each) and not isinstance(each, str) for each in labels
-        )
-        lists = [] if labels is None else list(labels) if nested else [labels]
-        labels = dict(zip(chain(names, [within], map(str, range(len(lists)))), lists, strict=False))
-    of_groups = {name: levels for name, levels in labels.items() if name != within} or numbered
-    *between, time = summaries.axes_of(of_groups | {within: labels.get(within, numbers[-1])}, mean, shape)
-    return (*between, replace(time, declared=True))
+        axes = list(summaries.axes_of(None, mean, shape))
+        if cut and mean.index.name is None:
+            axes[0] = replace(axes[0], name="group")
+        _check_apart(within, [axis.name for axis in axes[:cut]])
+    else:
+        names = [[], ["group"], ["A", "B"]][cut]
+        numbers = [range(1, size + 1) for size in shape]
+        if not isinstance(labels, Mapping):
+            _check_apart(within, names)
+            nested = np.iterable(labels) and all(
+                np.iterable(each) and not isinstance(each, str) for each in labels
+            )
+            lists = [] if labels is None else list(labels) if nested else [labels]
+            labels = dict(zip(chain(names, within, map(str, range(len(lists)))), lists, strict=False))
+        of_groups = {name: levels for name, levels in labels.items() if name not in within}
+        of_measures = {name: labels.get(name, own) for name, own in zip(within, numbers[cut:], strict=True)}
+        every = (of_groups or dict(zip(names, numbers, strict=False))) | of_measures
+        axes = list(summaries.axes_of(every, mean, shape))
+    inner = (replace(axis, name=name, declared=True) for axis, name in zip(axes[cut:], within, strict=True))
+    return (*axes[:cut], *inner)
 
 
-def _check_apart(within: str, names: list[str]) -> None:
-    if within in names:
-        raise OptionError(f"{within} names the groups too.", "Give within another name.")
+def _check_apart(within: list[str], names: list[str]) -> None:
+    if both := [name for name in within if name in names]:
+        raise OptionError(f"{both[0]} names the groups too.", "Give within another name.")
 
 
 def _sizes(n: object, mean: object, shape: tuple[int, ...]) -> tuple[int, ...]:
-    if isinstance(mean, pd.DataFrame):
+    if isinstance(mean, pd.DataFrame) and shape:
         n = summaries.aligned(n, mean.iloc[:, 0], "n")
     sizes = finite_array(n, "n")
     if sizes.size > 1 and sizes.shape != shape:
@@ -134,12 +146,13 @@ def _sizes(n: object, mean: object, shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(map(int, np.resize(sizes, int(np.prod(shape)))))
 
 
-def _sds(sd: object, shape: tuple[int, ...]) -> Array:
+def _sds(sd: object, shape: tuple[int, ...], cut: int) -> Array:
     sds = finite_array(sd, "sd")
     if sds.ndim and sds.ndim < len(shape):  # a bare list could run over the groups or over the measures
-        fits = [sds.shape == part for part in (shape[:-1], shape[-1:])]
+        fits = [sds.shape == part for part in (shape[:cut], shape[cut:])]
         if sum(fits) == 1:
-            sds = sds[..., None] if fits[0] else sds.reshape((1,) * (len(shape) - 1) + (-1,))
+            ones = (1,) * (len(shape) - sds.ndim)
+            sds = sds.reshape(sds.shape + ones if fits[0] else ones + sds.shape)
     if sds.ndim and (
         sds.ndim != len(shape) or any(a not in (1, b) for a, b in zip(sds.shape, shape, strict=True))
     ):

@@ -27,6 +27,7 @@ from hypdsl.language.reading import read_one
 from hypdsl.planning.nulls import onto_null
 from hypdsl.planning.reanalysis import Reanalysis
 from hypdsl.planning.simulation import PlannedTest, Simulation, pvalues, refusal_note
+from hypdsl.planning.sizes import by_level
 from hypdsl.records.planning import LevelRecord, LevelRow
 
 Test = tuple[str | None, str | None]  # a statistic and a method; None for the default
@@ -77,6 +78,8 @@ def run_level(
         model=model.name,
         hypothesis=hypothesis.text,
         sizes=population.sizes,
+        factors=tuple(axis.name for axis in population.group_levels()),
+        level_sizes=by_level(population, [hypothesis]),
         unit=population.unit,
         other_sizes=dict(population.other_sizes),
         rows=tuple(rows),

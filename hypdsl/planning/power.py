@@ -75,6 +75,8 @@ def run_power(model: Basis, request: Request) -> PowerRecord:
     return PowerRecord(
         model=model.name,
         sizes=study.population.sizes,
+        factors=tuple(axis.name for axis in study.population.group_levels()),
+        level_sizes=sizes.by_level(study.population, [test.hypothesis for test in study.tests]),
         unit=population.unit,
         other_sizes=dict(study.population.other_sizes),
         rows=rows,

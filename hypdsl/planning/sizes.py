@@ -16,6 +16,8 @@ from hypdsl.basis.simulation import Population
 from hypdsl.core.errors import OptionError
 from hypdsl.core.numerics import finite_array
 from hypdsl.core.wording import count, listing, suggestion
+from hypdsl.language.hypotheses.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.tested import tested_factors
 
 _GROWTH = 16  # the most by which one step multiplies the size
 _SURE = 0.999  # a power beyond this, or below 1 less this, no longer shows the slope
@@ -48,6 +50,18 @@ def _whole_numbers(n: object, groups: int) -> tuple[int, ...]:
             "n has a value that is not a number of subjects.", "Give whole numbers, at least 1."
         )
     return tuple(map(int, np.resize(sizes, groups)))
+
+
+def by_level(population: Population, hypotheses: Sequence[LabelledHypothesis]) -> dict[str, dict[str, int]]:
+    """The size at each level of the tested factors. A factor that varies within a group has none."""
+    tested = tested_factors(hypotheses)
+    return {
+        axis.name: dict(
+            zip(axis.levels, map(int, np.bincount(levels, population.sizes, len(axis))), strict=True)
+        )
+        for axis, levels in population.group_levels().items()
+        if axis in tested
+    }
 
 
 def in_proportion(proportions: Sequence[int], smallest: int) -> tuple[int, ...]:

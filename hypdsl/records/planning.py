@@ -46,6 +46,8 @@ class PowerRecord:
 
     Attributes
     ----------
+    factors, level_sizes
+        The factors whose cells `sizes` counts; and for those that are tested, the size at each level.
     unit, other_sizes
         What `sizes` counts, and the number of levels of each further grouping factor.
     effect
@@ -60,6 +62,8 @@ class PowerRecord:
 
     model: str
     sizes: tuple[int, ...]
+    factors: tuple[str, ...]
+    level_sizes: Mapping[str, Mapping[str, int]]
     unit: str
     other_sizes: Mapping[str, int]
     rows: tuple[PowerRow, ...]
@@ -114,6 +118,8 @@ class LevelRecord:
     model: str
     hypothesis: str
     sizes: tuple[int, ...]
+    factors: tuple[str, ...]
+    level_sizes: Mapping[str, Mapping[str, int]]
     unit: str
     other_sizes: Mapping[str, int]
     rows: tuple[LevelRow, ...]

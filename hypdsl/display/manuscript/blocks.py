@@ -28,6 +28,7 @@ from hypdsl.display.manuscript.methods import Record, methods, results_of
 from hypdsl.records import frames
 from hypdsl.records.coefficients import CoefficientsRecord
 from hypdsl.records.means_table import MeansRecord
+from hypdsl.records.planning import PowerRecord
 from hypdsl.records.result import ReportRecord, ResultRecord
 
 _ROWS = 1_000
@@ -113,7 +114,8 @@ def _contents(record: Record) -> tuple[View, pd.DataFrame]:
         )
         return replace(coefficients.view(record), lines=(), tables=[table]), record.to_frame()
     view = planning.view(record)
-    return replace(view, lines=[f"{view.outcome}."], tables=[planning.table(record)]), record.frame()
+    line = planning.sentence(record) if isinstance(record, PowerRecord) else f"{view.outcome}."
+    return replace(view, lines=[line], tables=[planning.table(record)]), record.frame()
 
 
 def _of_result(result: ResultRecord, view: View) -> View:

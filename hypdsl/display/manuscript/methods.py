@@ -17,17 +17,6 @@ from hypdsl.records.result import ReportRecord, ResultRecord
 
 Record = ResultRecord | ReportRecord | MeansRecord | CoefficientsRecord | PowerRecord | LevelRecord
 
-_STATISTICS = {
-    "F": "the F test",
-    "ats": "the Anova-type statistic",
-    "wts": "the Wald-type statistic",
-    "mats": "the modified Anova-type statistic",
-    "highdim": "the high-dimensional Anova-type statistic",
-    "max-t": "the largest of the t statistics",
-    "score": "the score test",
-    "lr": "the likelihood-ratio test",
-    "wald": "Wald's test",
-}
 # The notes on data that were not used all begin in one of these ways. Their first sentence says what.
 _EXCLUSION = re.compile(r"((?:Dropped|Left out|As skip says,) .*?)\.(?= [A-Z]|$)")
 _ALL = 1_000
@@ -113,7 +102,7 @@ def _statistic(result: ResultRecord) -> str:
         return f"the left-spherical (LSD) test of {count(len(scores.variables), 'variable')}, on {weights}"
     if sets := result.details.sets:
         return f"the left-spherical (LSD) test of each set, with {sets.rule} weights"
-    return _STATISTICS.get(result.statistic_name, result.symbol)
+    return sentences.test_name(result.statistic_name)
 
 
 def _adjustment(report: ReportRecord) -> str:

@@ -31,7 +31,8 @@ def _curve(record: PowerRecord) -> c.Canvas:
         textcoords="offset points",
         color=c.COLOURS[1],
     )
-    where = " in each group" if min(record.sizes) == max(record.sizes) else " in the smallest group"
+    group = f"of the {len(record.sizes):,} cells" if len(record.factors) > 1 else "group"
+    where = f" in each {group}" if min(record.sizes) == max(record.sizes) else f" in the smallest {group}"
     axes.set(
         xlabel=f"{record.unit}s" + (where if len(record.sizes) > 1 else ""),
         ylabel="least power" if len(record.rows) > 1 else "power",

@@ -104,6 +104,8 @@ class SliderPanel(Panel):
         if name not in self.menus:
             sizes, units = self._state.record.sizes, capitalized(plural(self._state.record.unit))
             size = units if len(sizes) == 1 else "Group size" if len(set(sizes)) == 1 else "Smallest group"
+            if len(self._state.record.factors) > 1:
+                size = size.replace("Group", "Cell").replace("group", "cell")
             choice = self._state.choices()[name]
             self.menus[name] = self._make(
                 widgets.SelectionSlider,

@@ -12,10 +12,11 @@ import numpy as np
 
 from hypdsl.basis.basis import Basis
 from hypdsl.basis.likelihood import Estimate
-from hypdsl.basis.simulation import Null, Population
+from hypdsl.basis.simulation import Null, Population, levels_of_groups
 from hypdsl.core import limits
 from hypdsl.core.errors import DataError, InferenceError
 from hypdsl.core.numerics import Array, guarded
+from hypdsl.core.space import Axis
 from hypdsl.models.generalized.distribution import Distribution
 from hypdsl.models.generalized.fit import GeneralizedFit
 from hypdsl.models.generalized.specification import Specification
@@ -41,6 +42,9 @@ class GeneralizedPopulation(Population):
     member: Array
     means: Array
     distribution: Distribution
+
+    def group_levels(self) -> Mapping[Axis, Array]:
+        return levels_of_groups(self.pilot.frame, self.member)
 
     @cached_property
     def _rows(self) -> tuple[Array, Array | None]:

@@ -11,10 +11,11 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from hypdsl.basis.basis import Basis
-from hypdsl.basis.simulation import Null, Population
+from hypdsl.basis.simulation import Null, Population, levels_of_groups
 from hypdsl.core.errors import DataError
 from hypdsl.core.numerics import Array, guarded, lengths
 from hypdsl.core.parameters import Parameter
+from hypdsl.core.space import Axis
 from hypdsl.data.frame import ModelFrame
 from hypdsl.data.tables.levels import is_constant_in
 from hypdsl.data.weights import Clusters
@@ -71,6 +72,10 @@ class GroupedPopulation(Population):
             frame, copied = layout.resized(frame, name, wanted[name])
             rows = rows[copied]
         return frame, rows
+
+    def group_levels(self) -> Mapping[Axis, Array]:
+        member = layout.strata(self.pilot, self.unit)[layout.groupings(self.pilot)[self.unit]]
+        return levels_of_groups(self.pilot, member)
 
     def resized(self, sizes: Sequence[int], other_sizes: Mapping[str, int] | None = None) -> Self:
         study = replace(self, sizes=tuple(sizes), chosen={**self.chosen, **(other_sizes or {})})

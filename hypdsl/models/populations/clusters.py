@@ -10,7 +10,7 @@ from typing import Literal, Self
 import numpy as np
 
 from hypdsl.basis.basis import Basis
-from hypdsl.basis.simulation import Null, Population
+from hypdsl.basis.simulation import Null, Population, levels_of_groups
 from hypdsl.core import limits
 from hypdsl.core.numerics import Array
 from hypdsl.core.space import Axis
@@ -48,6 +48,10 @@ class ClusterPopulation(Population):
     rivals: Mapping[str, Estimator]
     unit: str = "cluster"
     errors: Literal["normal", "skewed"] = "normal"
+
+    def group_levels(self) -> Mapping[Axis, Array]:
+        assert self.pilot.clusters
+        return levels_of_groups(self.pilot, self.member[self.pilot.clusters.codes])
 
     @cached_property
     def _copies(self) -> tuple[Array, Array]:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from hypdsl.basis.basis import Basis
-from hypdsl.basis.simulation import Population
+from hypdsl.basis.simulation import Population, levels_of_groups
 from hypdsl.core import limits
 from hypdsl.core.numerics import Array
 from hypdsl.core.space import Axis
@@ -51,6 +51,9 @@ class SubjectPopulation(Population):
         for group, (run, stream) in enumerate(zip(self.runs, rng.spawn(len(self.sizes)), strict=True)):
             stack[:, run] = self.draw_group(group, stream, count).swapaxes(0, 1)
         return stack
+
+    def group_levels(self) -> Mapping[Axis, Array]:
+        return levels_of_groups(self.frame, self.member)
 
     def fit(self, data: Array) -> Basis:
         return self.estimator(replace(self.study_frame, responses=data))

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from hypdsl.basis.basis import Basis
+from hypdsl.basis.simulation import levels_of_groups
 from hypdsl.core.numerics import Array
+from hypdsl.core.space import Axis
 from hypdsl.data.frame import ModelFrame, Observations
 from hypdsl.models.populations.linear import LinearPopulation, fitted_values, refuse_ranks
 from hypdsl.models.populations.matrices import covariance_root
@@ -47,6 +49,9 @@ class VisitPopulation(LinearPopulation):
     @cached_property
     def study_frame(self) -> ModelFrame:
         return rows_of(self.frame, self.rows[self.patterns][self._seen])
+
+    def group_levels(self) -> Mapping[Axis, Array]:
+        return levels_of_groups(self.frame, self.member[self.observations.subject])
 
     def fit(self, data: Array) -> Basis:
         subject, visit = np.nonzero(self._seen)

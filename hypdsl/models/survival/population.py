@@ -20,6 +20,7 @@ from hypdsl.basis.fit import Fit, Value
 from hypdsl.basis.simulation import Null, Population
 from hypdsl.core.errors import InferenceError
 from hypdsl.core.numerics import Array
+from hypdsl.core.space import Axis
 from hypdsl.models.survival.fit import FollowUp, fit_restricted_means
 from hypdsl.models.survival.kaplan_meier import survival
 
@@ -75,6 +76,11 @@ class _Survival(Population):
             _Hazard.of(pilot.times[own], pilot.events[own], self.horizon).with_area(self.means[cell])
             for cell, own in zip(pilot.groups.cells, pilot.groups.members(), strict=True)
         ]
+
+    def group_levels(self) -> Mapping[Axis, Array]:
+        axes = self.pilot.space.between
+        levels = np.unravel_index(self.pilot.groups.cells, [len(axis) for axis in axes]) if axes else ()
+        return dict(zip(axes, levels, strict=True))
 
     def _observed(self, times: Array, censoring: Array | float) -> Array:
         end = np.minimum(censoring, self.horizon)
