@@ -34,7 +34,7 @@ from hypdsl.models.populations.linear import LinearPopulation, standard_rows
 def repeated_model(
     n: object, mean: object, sd: object, labels: Any, within: object, correlation: object
 ) -> Basis:
-    inner = list(within) if isinstance(within, list | tuple) else [within]
+    inner: list[Any] = list(within) if isinstance(within, list | tuple) else [within]
     if not inner or not all(isinstance(name, str) and name for name in inner) or len(set(inner)) < len(inner):
         raise OptionError(
             "within must name the repeated measures.",
