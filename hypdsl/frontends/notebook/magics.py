@@ -102,7 +102,8 @@ class HypdslMagics(Magics):
           --statistic S              F, ats, wts, mats, highdim, max-t, wilks, pillai, hotelling, roy;
                                      with a family score, lr, wald, whose methods are quasi-f and asymptotic
           --method M                 exact, welch, permutation, wild, parametric, resample, asymptotic, box,
-                                     box-chi2, greenhouse-geisser, huynh-feldt, kenward-roger, satterthwaite
+                                     box-chi2, greenhouse-geisser, huynh-feldt, kenward-roger, satterthwaite;
+                                     for a nonlinear hypothesis profile (the default) or delta
           --matrix M                 how the ATS weighs the rows: canonical, standardized or written
           --resamples N --seed N     for resampling (9999 and 0)
           --adjust A                 tukey, dunnett, max-t, holm, bonferroni, bh, none
