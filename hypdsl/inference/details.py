@@ -82,8 +82,11 @@ def _means(
 ) -> CellMeans:
     space = fit.space
     between, places, average = _averaging(space, factors)
-    head = kron(average, Identity(fit.mean_rows // space.cells))
-    every_mean = KroneckerContrast(fit, head, Identity(len(fit.scales)), np.zeros(()))
+    if fit.mean_rows < space.cells:  # all of θ is in one row, as with ranks
+        parts: tuple[Operator, Operator] = Identity(1), kron(average, Identity(space.responses))
+    else:
+        parts = kron(average, Identity(fit.mean_rows // space.cells)), Identity(len(fit.scales))
+    every_mean = KroneckerContrast(fit, *parts, np.zeros(()))
     value, _, _, lower, upper = (
         column.reshape(average.shape[0], -1) for column in intervals.intervals(every_mean, errors, confidence)
     )

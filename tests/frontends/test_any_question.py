@@ -40,7 +40,7 @@ MODELS = {
     "ancova": lambda: hypdsl.fit("a ~ feed * x + log(z)", FRAME),
     "repeated ancova": lambda: hypdsl.fit("t* ~ supp + x", FRAME, within="time"),
     "ranks": lambda: hypdsl.fit("a ~ feed * supp", FRAME, ranks=True),
-    "survival": lambda: hypdsl.fit("Surv(abs(a), b > -1) ~ feed * supp", FRAME, horizon=0.7),
+    "survival": lambda: hypdsl.fit("Surv(a, b > 1.5) ~ feed * supp", FRAME, horizon=3),
     "nested": lambda: hypdsl.fit("a ~ supp / C(dose)", GAPPED),
     "summary": lambda: hypdsl.from_summary([3, 4, 5], [1, 2, 4], [1, 2, 1], {"feed": ["casein", "a", "x"]}),
     "estimate": lambda: hypdsl.from_estimate([1, 2, 3], np.eye(3) + 1, names=["a", "x", "log(z)"]),
