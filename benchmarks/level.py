@@ -49,6 +49,7 @@ PLANS = {
     "V-and-R": Plan([_LINEARISED], 1500, 500),
     "V-and-R-large": Plan([], 1000, 0),
     "V-and-R-one-sided": Plan([_LINEARISED], 1000, 0),
+    "autoregressive": Plan([], 500, 0),
     "V-ratios": Plan([_LINEARISED], 600, 0),
     "lsd": Plan([], 500, 200),
 }

@@ -238,6 +238,11 @@ FAMILIES = {
         for (terms, text, sizes, d, skewed), relation in product(_ONE_SIDED, ("<=", ">="))
         for errors in ("normal", skewed)
     ],
+    "autoregressive": [
+        Setting("1", f"autoregressive({matrix})", (n,), d, shape, errors)
+        for matrix, errors in product("VR", ERRORS)
+        for n, d, shape in [(10, 3, "AR(0.6)"), (10, 4, "identity"), (20, 5, "AR(0.6)"), (50, 4, "AR(0.6)")]
+    ],
     "V-ratios": _grid(
         [("group", "V1 = 4 V2", sizes) for sizes in [(10, 10), (15, 45)]],
         (1, 3),

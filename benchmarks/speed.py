@@ -20,7 +20,7 @@ PARTS = {
     "groups": ("Mixed models with more subjects", mixed.GROWTH, mixed.growth),
     "power": ("Simulated power", planning.HEADER, planning.measure),
     "clusters": ("Clusters and weights", clustered.HEADER, clustered.measure),
-    "survival": ("Restricted mean survival times", peers.HEADER, survival.speed),
+    "survival": ("Restricted mean survival times", survival.SPEED, survival.speed),
 }
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ from hypdsl.inference.settings import Settings
 from hypdsl.language.reading import read
 from hypdsl.models.survival.fit import FollowUp, fit_restricted_means
 
+SPEED = ["Workload", "Measured", "Beside", "Ratio"]
 LEVELS = ["Hypothesis", "n", "Default", "Wald's χ²"]
 # The text, its adjustment, the sizes, and each group's restricted mean beside the first. The horizon is 1.
 DESIGNS = [
@@ -111,12 +112,13 @@ def survival(frame: pd.DataFrame, **options: object) -> tuple[list[float], list[
 
 
 def speed() -> Iterator[list[str]]:
-    title = "10,000 permutations of 200 subjects (theirs: a loop over `survfit`)"
-    yield beside_r(title, "survival", survival, trial(200), slack=0.03)
+    title = "10,000 permutations of 200 subjects, beside a loop over `survfit`"
+    _, _, theirs, ours, ratio = beside_r(title, "survival", survival, trial(200), slack=0.03)
+    yield [title, ours, theirs, ratio and f"{ratio} times faster"]
     for what, sizes, options in [
-        ("a fit and its test", (100_000, 1_000_000), {}),
+        ("A fit and its default test", (100_000, 1_000_000), {}),
         ("1,000 permutations", (2_000, 20_000), {"method": "permutation", "n_resamples": 1000}),
     ]:
         small, large = seconds(*(partial(survival, trial(size), **options) for size in sizes))
-        title = f"{what}, {sizes[1]:,} subjects"
-        yield [title, f"{sizes[0]:,} subjects", duration(small), duration(large), figure(small / large)]
+        title = f"{what}, {sizes[1]:,} subjects beside {sizes[0]:,}"
+        yield [title, duration(large), duration(small), figure(large / small)]

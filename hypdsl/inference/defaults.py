@@ -19,6 +19,7 @@ from hypdsl.core.numerics import guarded
 from hypdsl.core.parameters import is_matrix
 from hypdsl.core.wording import choose, count, listing
 from hypdsl.inference.cautions import MOST_STANDARDIZED, crowding, smallest_group, spreads_apart
+from hypdsl.inference.nonlinear.tangent import linear_form
 from hypdsl.inference.problem import TestProblem, problem_of
 from hypdsl.inference.registry import (
     METHODS,
@@ -136,10 +137,11 @@ def _many_covariances(problem: TestProblem[Any], settings: Settings) -> str | bo
 
 
 def _unattainable(problem: TestProblem[Any], settings: Settings) -> str | bool:
-    return (
-        _covariances(problem, settings)
-        and not problem.subject_by_subject().once(covariance_null).attainable
-        and f"{UNATTAINABLE}, so the parametric bootstrap is used in place of resample. Check its values."
+    if not _covariances(problem, settings):
+        return False
+    tested = linear_form(problem.subject_by_subject(), applicable(problem, "ats")["resample"])
+    return not tested.once(covariance_null).attainable and (
+        f"{UNATTAINABLE}, so the parametric bootstrap is used in place of resample. Check its values."
     )
 
 

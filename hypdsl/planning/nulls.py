@@ -69,7 +69,9 @@ def _onto_curve(population: Population, hypothesis: NonlinearHypothesis) -> Popu
     """Onto its tangent at the restricted fit, and then by Newton's steps onto the null itself."""
     leaves = _leaves(population, hypothesis)
     criterion = (
-        search.likelihood_of(leaves) if leaves.fit.profile else search.quadratic_form_of(leaves, "pooled")
+        search.likelihood_of(leaves)
+        if leaves.fit.profile
+        else search.quadratic_form_of(leaves, "pooled", by_entries=True)
     )
     rows = search.independent_rows(hypothesis, criterion)
     point = search.nearest(hypothesis, rows, criterion)

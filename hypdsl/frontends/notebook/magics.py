@@ -69,7 +69,7 @@ class HypdslMagics(Magics):
           no linear trend in A       also quadratic, cubic
           var[id] = 0                a random intercept; var[id, x] is a random slope
           tr(V) = 3                  also diag, offdiag, vech, sum, mean; of numbers, sqrt, log, exp
-          sphericity(V)              also spherical, diagonal, compound_symmetry, toeplitz
+          sphericity(V)              also spherical, diagonal, compound_symmetry, toeplitz, autoregressive
           kron(P(2), J(4)) @ mu = 0  matrices; also I(3) and [[1, -1, 0]] @ mu = 0
           {H} @ mu = {y}             Python variables
 

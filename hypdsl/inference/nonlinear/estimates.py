@@ -1,8 +1,8 @@
 """The estimates of nonlinear quantities, with their intervals.
 
 The standard error is the delta method's. The interval holds the values that the test of that one quantity
-would not reject, so it need not be symmetric, and may be unbounded. With the method `delta` it is the
-estimate ± t · se.
+would not reject, so it need not be symmetric, and may be unbounded. With the method `delta`, and for
+several equations that the ATS tests together, it is the estimate ± t · se.
 """
 
 from __future__ import annotations
@@ -64,7 +64,7 @@ class _Table:
         return self.leaves.divisor_near_zero(self.hypothesis.quantities[row], self.route.errors, critical)
 
     def limits(self, critical: Array | float) -> tuple[Array, Array]:
-        if self.route.is_delta:
+        if self.route.is_delta or (self.route.is_ats and len(self.se) > 1):
             return self.estimate - critical * self.se, self.estimate + critical * self.se
         keys = list(enumerate(np.broadcast_to(critical, len(self.se)).tolist()))
         for key in keys:

@@ -15,11 +15,13 @@ from hypdsl.basis.likelihood import Estimate, QuadraticForm
 from hypdsl.basis.smooth import Smooth, combination
 from hypdsl.core.errors import InferenceError
 from hypdsl.core.numerics import RANK_TOLERANCE, Array, lengths, nonzero_or_one, unit_columns
+from hypdsl.core.parameters import is_matrix
 from hypdsl.inference.contrasts.reduction import within_model
 from hypdsl.inference.nonlinear.leaves import Leaves, function_of, tangent_at
 from hypdsl.inference.restricted.fit import restricted_fit, restricted_fits, starting_points
 from hypdsl.language.hypotheses.nonlinear import NonlinearHypothesis
 
+_FEW_EQUATIONS = 3
 _INDEPENDENT = 1e-8
 _HOLDS = 1e-5  # standard errors within which an equation counts as true
 
@@ -29,6 +31,7 @@ class Criterion(NamedTuple):
 
     estimate: Estimate
     leaves: Smooth
+    thorough: bool = True
 
 
 def likelihood_of(leaves: Leaves) -> Criterion:
@@ -38,9 +41,17 @@ def likelihood_of(leaves: Leaves) -> Criterion:
     return Criterion(profile.estimate, combination(rows[:, used], profile.theta(used)))
 
 
-def quadratic_form_of(leaves: Leaves, errors: str) -> Criterion:
-    """Its coefficients z are standard normal, with u = û + B z. So C may be singular."""
+def quadratic_form_of(leaves: Leaves, errors: str, *, by_entries: bool = False) -> Criterion:
+    """Its coefficients z are standard normal, with u = û + B z. So C may be singular.
+
+    `by_entries` counts the entries of V or R alike, as the ATS does, if there are several equations. Their C
+    rests on fourth moments, which a small sample gives too roughly to be inverted.
+    """
     root = leaves.root(errors)
+    by_entries &= is_matrix(leaves.fit.parameter) and leaves.hypothesis.rows > 1
+    if by_entries:
+        plain = (leaves.rows.entries @ leaves.fit.layout.design_root).reshape(len(root), -1)
+        root = plain * lengths(root.ravel()) / lengths(plain.ravel())
     if not (np.isfinite(root).all() and root.any()):
         raise InferenceError(
             "The estimates in this hypothesis have no standard error.",
@@ -52,7 +63,9 @@ def quadratic_form_of(leaves: Leaves, errors: str) -> Criterion:
     centre, unit = np.zeros((1, kept.sum())), np.eye(kept.sum())
     form = QuadraticForm(centre[0], unit)
     estimate = Estimate(form, centre, form.at(centre), np.zeros(1, bool), centre, unit[None])
-    return Criterion(estimate, combination(sizes * (axes * spread)[:, kept], less=-leaves.values))
+    # Starts far from the estimate make the high powers of a large autoregressive matrix slow to search.
+    thorough = not by_entries or leaves.hypothesis.rows <= _FEW_EQUATIONS
+    return Criterion(estimate, combination(sizes * (axes * spread)[:, kept], less=-leaves.values), thorough)
 
 
 def _slopes(hypothesis: NonlinearHypothesis, criterion: Criterion) -> Array:
@@ -86,7 +99,9 @@ def independent_rows(hypothesis: NonlinearHypothesis, criterion: Criterion) -> l
 def nearest(hypothesis: NonlinearHypothesis, rows: list[int], criterion: Criterion) -> Array:
     """The leaves at the best fit under these independent equations."""
     whole = function_of(hypothesis, criterion.leaves, hypothesis.null)
-    beta = restricted_fit(criterion.estimate, combination(np.eye(hypothesis.rows)[rows], whole)).beta
+    beta = restricted_fit(
+        criterion.estimate, combination(np.eye(hypothesis.rows)[rows], whole), thorough=criterion.thorough
+    ).beta
     return np.asarray(criterion.leaves(beta).value[0])
 
 

@@ -44,22 +44,33 @@ class Route:
         "score" or "lr" if the likelihood is maximized; else empty.
     each_row
         Whether each equation is fitted by itself, as the largest t needs.
+    is_ats
+        The ATS measures the distance from the null in its own way.
     """
 
     errors: str
     statistic: str
     is_delta: bool
     each_row: bool
+    is_ats: bool
 
     @classmethod
     def of(cls, procedure: Procedure) -> Route:
         statistic = procedure.statistic
         name = statistic.inverted.name if statistic.inverted and statistic.inverted.name != "wald" else ""
-        return cls(statistic.errors, name, procedure.method == "delta", statistic.name == "max-t")
+        return cls(
+            statistic.errors,
+            name,
+            procedure.method == "delta",
+            statistic.name == "max-t",
+            statistic.name == "ats",
+        )
 
     def criterion(self, leaves: Leaves) -> search.Criterion:
         return (
-            search.likelihood_of(leaves) if self.statistic else search.quadratic_form_of(leaves, self.errors)
+            search.likelihood_of(leaves)
+            if self.statistic
+            else search.quadratic_form_of(leaves, self.errors, by_entries=self.is_ats)
         )
 
     def __call__(self, problem: TestProblem[Any]) -> TestProblem[Any]:

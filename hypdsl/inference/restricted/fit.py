@@ -55,11 +55,12 @@ def starting_points(estimate: Estimate) -> Array:
         return np.asarray(start + estimate.likelihood.trusted(start, steps)[:, None] * steps)
 
 
-def restricted_fit(estimate: Estimate, restriction: Smooth) -> RestrictedFit:
-    """The best fit under one null, or a refusal."""
+def restricted_fit(estimate: Estimate, restriction: Smooth, *, thorough: bool = True) -> RestrictedFit:
+    """The best fit under one null, or a refusal. Unless it is `thorough`, the first that is found will do."""
     is_curved = restriction(estimate.interior).hessian is not None
-    start = starting_points(estimate) if is_curved else estimate.interior
-    fits = restricted_fits(estimate, restriction, start)
+    fits = None if is_curved and thorough else restricted_fits(estimate, restriction, estimate.interior)
+    if fits is None or (is_curved and np.isnan(fits.statistics["lr"]).all()):
+        fits = restricted_fits(estimate, restriction, starting_points(estimate))
     ratios = fits.statistics["lr"]
     if np.isnan(ratios).all():
         raise InferenceError(

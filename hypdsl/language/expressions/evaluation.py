@@ -235,8 +235,10 @@ def _unknown(word: Node, scope: Scope) -> LanguageError:
     elif name == "abs":
         cause = "abs() has no derivative at 0."
         fix = "It may fill one side, to test equivalence: abs(mu1 - mu2) >= 5."
-    elif name in ("det", "max", "min", "inv", "eig", "autoregressive", "ar1"):
+    elif name in ("det", "max", "min", "inv", "eig"):
         fix = "Parameters may be added, multiplied, divided and raised, or put in log, exp, sqrt and logit."
+    elif name.casefold() in ("ar", "ar1"):
+        fix = "Write autoregressive(V) or autoregressive(R)."
     elif name in ("log2", "log10"):
         fix = f"Write log(...)/log({name[3:]})."
     elif name == "e":

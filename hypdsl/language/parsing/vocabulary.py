@@ -3,7 +3,15 @@
 PARAMETERS = ("mu", "eta", "beta", "p", "V", "R")
 _SMOOTH = ("sqrt", "log", "exp", "logit")
 FUNCTIONS = ("tr", "diag", "offdiag", "vech", "sum", "mean", "kron", "I", "J", "P", *_SMOOTH)
-PROPERTIES = ("equal", "diagonal", "spherical", "sphericity", "compound_symmetry", "toeplitz")
+PROPERTIES = (
+    "equal",
+    "diagonal",
+    "spherical",
+    "sphericity",
+    "compound_symmetry",
+    "toeplitz",
+    "autoregressive",
+)
 DEGREES = ("linear", "quadratic", "cubic")
 OPENINGS = (
     "no effect of",

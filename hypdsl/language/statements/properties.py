@@ -12,8 +12,19 @@ from hypdsl.algebra.operators import Identity, from_sparse, selection
 from hypdsl.core import limits
 from hypdsl.core.errors import LanguageError
 from hypdsl.core.numerics import Array
+from hypdsl.core.space import levels_at
 from hypdsl.core.wording import listing
-from hypdsl.language.expressions.affine import Affine, Dimension, mapped, mapped_last, picking, product
+from hypdsl.language.expressions import tree
+from hypdsl.language.expressions.affine import (
+    Affine,
+    Dimension,
+    entries,
+    from_entries,
+    mapped,
+    mapped_last,
+    picking,
+    product,
+)
 from hypdsl.language.expressions.arithmetic import Value, as_affine
 from hypdsl.language.expressions.functions import matrix_argument, off_diagonal
 from hypdsl.language.naming.axes import triangle_position
@@ -107,12 +118,35 @@ def _sphericity(value: Value, scope: Scope) -> Affine:
         )
     limits.SPHERICITY.check(x.side, "This test of sphericity")
     first, second = np.triu_indices(x.side, 1)
-    entries = [
+    picks = [
         selection(triangle_position(i, j, x.side), x.shape[-1])
         for i, j in ((first, first), (second, second), (first, second))
     ]
-    variances = from_sparse(entries[0] + entries[1] - 2 * entries[2])
+    variances = from_sparse(picks[0] + picks[1] - 2 * picks[2])
     return mapped_last(x, product(equality(len(first)), variances))
+
+
+def _toeplitz(value: Value, scope: Scope) -> Affine:
+    return _pattern(lambda distance: distance, value, scope)
+
+
+def _autoregressive(value: Value, scope: Scope) -> Affine:
+    """An entry k places from the diagonal is σ² ρᵏ, where the first two entries give σ² and σ² ρ."""
+    x = matrix_argument(value, scope)
+    if x.side < 3:  # then it is linear
+        return _toeplitz(x, scope)
+    if x.side == scope.space.responses:
+        order = [" ".join(levels_at(scope.space.inner, place)) for place in range(x.side)]
+        scope.note(f"autoregressive() takes the variables in equal steps, in this order: {listing(order)}.")
+    first, second = np.triu_indices(x.side)
+    tested = np.flatnonzero(((first > 0) | (second > 1)) & ((first < second) | (scope.parameter == "V")))
+    every, excess = entries(x), []
+    for start in range(0, len(every), len(first)):
+        variance, covariance = every[start : start + 2]
+        for place, lag in zip(start + tested, (second - first)[tested].tolist(), strict=True):
+            implied = tree.product(tree.power(covariance, lag), tree.power(variance, 1 - lag))
+            excess.append(tree.total([(1, every[place]), (-1, implied)]))
+    return from_entries((*x.dimensions[:-1], Dimension(len(tested))), excess)
 
 
 PROPERTIES: dict[str, Callable[[Value, Scope], Affine]] = {
@@ -121,5 +155,6 @@ PROPERTIES: dict[str, Callable[[Value, Scope], Affine]] = {
     "spherical": _spherical,
     "sphericity": _sphericity,
     "compound_symmetry": partial(_pattern, lambda distance: np.minimum(distance, 1)),
-    "toeplitz": partial(_pattern, lambda distance: distance),
+    "toeplitz": _toeplitz,
+    "autoregressive": _autoregressive,
 }
