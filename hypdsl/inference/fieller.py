@@ -79,15 +79,11 @@ def _quotient(problem: TestProblem[Fit], errors: str) -> tuple[_Quotient, Array]
     return _Quotient(centre, values, root @ root.T), df
 
 
-def reach(problem: TestProblem[Fit], below: float, above: float) -> tuple[float, float]:
-    """How far the interval goes below and above the ratio, from two critical values of the tested row's t."""
-    quotient, ratio = _quotient(problem, "")[0], problem.hypothesis.ratio
-    assert ratio is not None
-    if departure(problem.rows, problem.rows.y).flat[0] * (quotient.centre - ratio.null) < 0:
-        below, above = above, below
-    return quotient.centre - quotient.limits(below)[0].item(), quotient.limits(above)[
-        1
-    ].item() - quotient.centre
+def reach(problem: TestProblem[Fit], critical: float) -> tuple[float, float]:
+    """How far the interval goes below and above the ratio, at this critical value of t."""
+    quotient = _quotient(problem, "")[0]
+    lower, upper = quotient.limits(critical)
+    return quotient.centre - lower.item(), upper.item() - quotient.centre
 
 
 def with_ratio(problem: TestProblem[Fit], outcome: Outcome, errors: str, confidence: float) -> Outcome:

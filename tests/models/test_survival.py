@@ -103,7 +103,12 @@ def test_three_against_three_reject_nothing():
 
 @pytest.mark.parametrize(
     ("quantity", "relations"),
-    [("mu1 - mu2", ("=", "=")), ("mu1 - mu2", ("<=", ">=")), ("mu1 / mu2", ("=", "="))],
+    [
+        ("mu1 - mu2", ("=", "=")),
+        ("mu1 - mu2", ("<=", ">=")),
+        ("mu1 / mu2", ("=", "=")),
+        ("log(mu1 / mu2)", ("=", "=")),
+    ],
 )
 def test_the_interval_ends_where_the_permutation_test_begins_to_reject(quantity, relations):
     options, alpha = {"n_resamples": 999}, 0.05 if "=" in relations else 0.025
