@@ -23,7 +23,7 @@ _METHODS = {
     "parametric": "parametric bootstrap",
     "kenward-roger": "Kenward and Roger's approximation",
     "satterthwaite": "Satterthwaite's approximation",
-    "cr2": "robust errors (CR2)",
+    "cr2": "CR2 robust errors",
     "mixture": "an equal mixture of two χ² distributions",
     "resample": "resampling under the null",
     "box": "Box's F approximation",

@@ -160,7 +160,10 @@ class TestProblem(Generic[_Fit]):
         """
         fit = self.fit
         if not has_influence(fit) or not fit.has_data:
-            raise OptionError("The standardized matrix needs the raw data.", "Use canonical or written.")
+            raise OptionError(
+                "The standardized matrix needs least squares on the raw data of independent subjects.",
+                "Use canonical or written.",
+            )
         if fit.parameter == "V":
             cells = np.asarray(self.rows.between.any(0))
             return nonzero_or_one(pooled_sds(fit, cells)[variables_of(fit)].prod(0))

@@ -9,7 +9,8 @@ import numpy as np
 
 from hypdsl.algebra.operators import Columns
 from hypdsl.basis.fit import Value
-from hypdsl.basis.influence import SubjectFit, Subjects, cell_layout
+from hypdsl.basis.influence import SubjectFit
+from hypdsl.basis.subjects import Subjects, cell_layout
 from hypdsl.core import limits
 from hypdsl.core.errors import OptionError
 from hypdsl.core.numerics import Array, lengths, magnitude

@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from hypdsl.basis.fit import Layout, Value
-from hypdsl.basis.influence import Pooled, SubjectFit, Subjects, cell_layout, columns_of
+from hypdsl.basis.influence import Pooled, SubjectFit, columns_of
+from hypdsl.basis.subjects import Subjects, cell_layout
 from hypdsl.core import limits
 from hypdsl.core.errors import DataError
 from hypdsl.core.numerics import Array, lengths, magnitude

@@ -27,7 +27,8 @@ from scipy import special
 
 from hypdsl.basis.basis import Basis
 from hypdsl.basis.fit import Layout, Value
-from hypdsl.basis.influence import SubjectFit, Subjects, columns_of
+from hypdsl.basis.influence import SubjectFit, columns_of
+from hypdsl.basis.subjects import Subjects
 from hypdsl.core import limits
 from hypdsl.core.errors import DataError, OptionError, with_notes
 from hypdsl.core.numerics import Array, magnitude

@@ -12,7 +12,8 @@ import pandas as pd
 
 from hypdsl.basis.basis import Basis
 from hypdsl.basis.fit import Value
-from hypdsl.basis.influence import Pooled, SubjectFit, Subjects, cell_layout, columns_of
+from hypdsl.basis.influence import Pooled, SubjectFit, columns_of
+from hypdsl.basis.subjects import Subjects, cell_layout
 from hypdsl.core.errors import DataError, OptionError
 from hypdsl.core.numerics import Array, finite_array, lengths
 from hypdsl.core.space import Axis, Space

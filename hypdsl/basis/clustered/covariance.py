@@ -59,7 +59,7 @@ class ClusterRobust(Covariance):
     units: Units
     separated: Array | None = None
     infinite: Callable[[Array], Array] | None = None
-    description = "robust standard errors (CR2), with df by Satterthwaite"
+    description = "CR2 robust standard errors, with df by Satterthwaite"
 
     def root(self, rows: Rows) -> Array:
         limits.WORKING_ENTRIES.check(len(self.adjustment.sizes) * len(rows), "The table of clusters by rows")

@@ -22,7 +22,7 @@ from math import lgamma, log
 
 import numpy as np
 
-from hypdsl.basis.influence import Subjects
+from hypdsl.basis.subjects import Subjects
 from hypdsl.core.numerics import RANK_TOLERANCE, Array, lengths, nonzero_or_one
 from hypdsl.inference.resampling.covariance_null import CovarianceNull, standardized
 from hypdsl.inference.resampling.draws import Picks

@@ -9,8 +9,8 @@ import numpy as np
 
 from hypdsl.basis.covariance import FixedCovariance, Joint, Rows
 from hypdsl.basis.fit import Fit, Value
-from hypdsl.basis.influence import cell_layout
 from hypdsl.basis.regrouping import Regrouping
+from hypdsl.basis.subjects import cell_layout
 from hypdsl.core.errors import DataError, InferenceError
 from hypdsl.core.numerics import RANK_TOLERANCE, Array, column_space, unit_columns
 from hypdsl.core.space import Space, cell_name
