@@ -20,6 +20,7 @@ from hypdsl.display.manuscript.blocks import Illustration, Section
 
 _WIDTH = 6.5  # inches between the margins
 _CHARACTER, _PADDING = 0.076, 0.17  # inches in a table's cell
+_POINTS, _WORD = 9, 16  # the type of a cell, and the characters of the longest word that is kept whole
 _SYMBOL = re.compile(r"(\b[Fptzdn](?=\(\d| [=<>≤] )|\b[Fptzn]$)")
 
 
@@ -54,7 +55,7 @@ def _blank() -> Document:
     about.created = about.modified = datetime.now(UTC)
     document.sections[0].left_margin = document.sections[0].right_margin = Inches(1)
     # The template's "No Spacing" serves the cells, and its "Body Text 3" the footers of tables.
-    sizes = {"Normal": 11, "Heading 2": 12, "Caption": 10, "No Spacing": 9, "Body Text 3": 9}
+    sizes = {"Normal": 11, "Heading 2": 12, "Caption": 10, "No Spacing": _POINTS, "Body Text 3": 9}
     for name, points in sizes.items():
         style = document.styles[name]
         style.element.get_or_add_rPr().remove_all("w:rFonts")  # a theme's font would win over the name
@@ -77,7 +78,8 @@ def _table(document: Document, table: Table) -> None:
     caption.keep_with_next, caption.space_before = True, Pt(6)
     made = document.add_table(0, len(table.header))
     made.autofit = False
-    for column, inches in zip(made.columns, _widths(table), strict=True):
+    widths, points = _fitted(table)
+    for column, inches in zip(made.columns, widths, strict=True):
         column.width = Inches(inches)
     style = document.styles["No Spacing"].style_id
     for number, texts in enumerate([table.header, *table.rows]):
@@ -92,6 +94,8 @@ def _table(document: Document, table: Table) -> None:
                 _with_italics(paragraph, text)
             else:
                 paragraph.add_run(text)
+            for run in paragraph.runs if points < _POINTS else []:
+                run.font.size = Pt(points)
             if place >= table.words:
                 paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
             if number < min(len(table.rows), 25):  # a short table stays on one page
@@ -104,13 +108,16 @@ def _table(document: Document, table: Table) -> None:
     document.add_paragraph(table.footer, "Body Text 3")
 
 
-def _widths(table: Table) -> list[float]:
-    """Numbers stay on one line. Words take the room that is left, and headings break at their spaces."""
-    widths = [
-        _PADDING + _CHARACTER * max(1, *map(len, [*name.split(), *cells]))
-        for name, *cells in zip(table.header, *table.rows, strict=True)
+def _fitted(table: Table) -> tuple[list[float], float]:
+    """The widths of the columns, and the size of the type. It shrinks before a number would break."""
+    columns = list(zip(table.header, *table.rows, strict=True))
+    whole = [max(1, *map(len, [*name.split(), *cells])) for name, *cells in columns]
+    least = [
+        min(_WORD, max(map(len, " ".join(column).split()), default=1)) for column in columns[: table.words]
     ]
-    words, others = widths[: table.words], widths[table.words :]
-    share = (_WIDTH - sum(others)) / max(sum(words), 1e-9)
-    widths = [min(width, max(0.8, width * share)) for width in words] + others
-    return [width * min(1.25, _WIDTH / sum(widths)) for width in widths]
+    least += whole[table.words :]
+    room = (_WIDTH - _PADDING * len(columns)) / _CHARACTER
+    share = min(1, max(0, room - sum(least)) / max(1, sum(whole) - sum(least)))
+    lengths = [short + share * (long - short) for short, long in zip(least, whole, strict=True)]
+    scale = min(1.25, max(room, 1) / sum(lengths))
+    return [_PADDING + _CHARACTER * scale * length for length in lengths], max(5, min(1, scale) * _POINTS)

@@ -24,7 +24,8 @@ def forest(results: Sequence[ResultRecord]) -> c.Canvas:
     rows, titles = [], []
     linear = {result: result.details.estimates() for result in results[:_ROWS] if result.details.estimates}
     scales = {leading(estimates).title for estimates in linear.values()}
-    as_ratios = len(scales) == 1 and scales != {"estimate"}
+    is_named = len(scales) == 1 and scales != {"estimate"}  # as a ratio, or as a risk difference
+    as_ratios = is_named and all(leading(estimates).function for estimates in linear.values())
     for result, estimates in linear.items():
         estimates = estimates if as_ratios else replace(estimates, ratios=None)  # one axis has one scale
         shown = leading(estimates)
@@ -38,11 +39,11 @@ def forest(results: Sequence[ResultRecord]) -> c.Canvas:
     longest = max(len(line) for name in names for line in name)
     height = 0.8 + (0.05 + 0.13 * max(map(len, names))) * len(names)
     figure, (axes,) = c.canvas(
-        width=c.WIDTH + 0.045 * max(0, longest - 20), height=max(1.5, height) + 0.2 * as_ratios
+        width=c.WIDTH + 0.045 * max(0, longest - 20), height=max(1.5, height) + 0.2 * is_named
     )
     y = np.arange(len(names))
-    if as_ratios:
-        axes.set(xscale="log", xlabel=c.legible(capitalized(scales.pop()), 70))
+    if is_named:
+        axes.set(xscale="log" if as_ratios else "linear", xlabel=c.legible(capitalized(scales.pop()), 70))
     axes.vlines(low_null, y - 0.5, y + 0.5, colors=c.COLOURS[1], linewidth=1.2)
     if has_margins:
         axes.vlines(high_null, y - 0.5, y + 0.5, colors=c.COLOURS[1], linewidth=1.2)

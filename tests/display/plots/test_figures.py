@@ -121,3 +121,20 @@ def test_the_axis_of_wide_data_is_called_by_the_stem(left):
     data = load("orthodont").assign(wl_1=lambda d: d.distance, wl_2=lambda d: d.distance**0.5)
     result = hypdsl.fit(f"{left} ~ Sex", data[["Sex", "wl_1", "wl_2"]], within="week").anova(statistic="F")
     assert result.plot().axes[0].get_ylabel() == "wl"
+
+
+def test_relative_effects_are_averaged_too():
+    model = hypdsl.fit("len ~ supp * C(dose)", load("toothgrowth"), ranks=True)
+    (axes,) = model.report("pairwise dose").plot(brackets=True).axes
+    ranks = load("toothgrowth").assign(p=lambda d: (d.len.rank() - 0.5) / 60)
+    points = next(line for line in axes.lines if len(line.get_ydata()) == 3)
+    assert points.get_ydata() == pytest.approx(ranks.groupby("dose").p.mean().to_numpy())
+    assert "Relative effects" in repr(model.anova())
+
+
+def test_only_ratios_get_a_logarithmic_axis():
+    model = hypdsl.from_summary(100, [0.2, 0.35], family="binomial")
+    scales = [
+        model.report(f"pairwise group on {scale}").plot().axes[0].get_xscale() for scale in ("mu", "eta")
+    ]
+    assert scales == ["linear", "log"]
