@@ -14,7 +14,15 @@ from typing import NamedTuple
 import joblib
 import numpy as np
 
-from benchmarks import clustered_levels, dropouts, familywise, mixed_levels, ranks, survival
+from benchmarks import (
+    clustered_levels,
+    dropouts,
+    familywise,
+    generalized_levels,
+    mixed_levels,
+    ranks,
+    survival,
+)
 from benchmarks.measuring import show
 from benchmarks.populations import FAMILIES, Setting
 from benchmarks.rejections import CLASSICAL, DEFAULT, LEVEL, Shares, finos_shares, study
@@ -148,6 +156,7 @@ PARTS = {family: partial(report, family) for family in PLANS} | {
     "ranks": lambda: show("ranks", ranks.HEADER, ranks.measure()),
     "survival": lambda: show("survival", survival.LEVELS, survival.levels()),
     "dropouts": dropouts.report,
+    "generalized": generalized_levels.report,
     "mixed": mixed_levels.report,
     "clusters": clustered_levels.report,
 }

@@ -81,6 +81,11 @@ workload <- switch(arguments[2],
     observed <- wald(data$g)
     c(observed, mean(replicate(10000, wald(sample(data$g))) >= observed))
   },
+  odds = {
+    pairs_of <- function() confint(pairs(emmeans(glm(y ~ g, binomial, data), "g")), type = "response")
+    invisible(replicate(3, pairs_of()))  # the first calls load and compile
+    function() replicate(20, pairs_of()$odds.ratio)[, 1]
+  },
   lsd = function() {
     found <- lsd.test(Y, ~g, ~x, data = data[c("g", "x")])
     c(found@F, found@globalP)

@@ -6,7 +6,7 @@ Usage: python -m benchmarks.speed [PART ...]
 import os
 import sys
 
-from benchmarks import clustered, files, mixed, paper, peers, planning, reml, scale, survival
+from benchmarks import clustered, files, generalized, mixed, paper, peers, planning, reml, scale, survival
 from benchmarks.measuring import show
 
 PARTS = {
@@ -18,6 +18,7 @@ PARTS = {
     "reml": ("Repeated measures with dropouts", reml.HEADER, reml.measure),
     "mixed": ("Mixed models", mixed.HEADER, mixed.measure),
     "groups": ("Mixed models with more subjects", mixed.GROWTH, mixed.growth),
+    "generalized": ("Generalized linear models", peers.HEADER, generalized.measure),
     "power": ("Simulated power", planning.HEADER, planning.measure),
     "clusters": ("Clusters and weights", clustered.HEADER, clustered.measure),
     "survival": ("Restricted mean survival times", survival.SPEED, survival.speed),

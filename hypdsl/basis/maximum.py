@@ -141,11 +141,8 @@ def _newton_step(local: Local, root: Array) -> _Step:
 
 def _lagrange_step(local: Local, root: Array, g: Expansion) -> _Step:
     """Vectors are rows here, in the coordinates in which the information is the identity."""
-    score, gradients = local.score[:, None] @ root, _transposed(np.nan_to_num(g.jacobian @ root))
-    normals, triangle = np.linalg.qr(gradients)
-    regular = np.diagonal(triangle, axis1=1, axis2=2).all(1).reshape(-1, 1, 1)
-    inverse = np.linalg.inv(np.where(regular, triangle, np.eye(triangle.shape[1])))
-    to_multipliers = normals @ _transposed(np.where(regular, inverse, np.nan))
+    score, gradients = local.score[:, None] @ root, _transposed(_or_zero(g.jacobian @ root))
+    normals, to_multipliers = _normals(gradients)
     across = -g.value[:, None] @ _transposed(to_multipliers)
     fixed = normals @ _transposed(normals)
     free = np.eye(root.shape[1]) - fixed
@@ -161,14 +158,25 @@ def _lagrange_step(local: Local, root: Array, g: Expansion) -> _Step:
     move = across + along
     price = np.abs(multipliers) + np.abs(across @ to_multipliers)[:, 0]
     loss = -(score * move).sum((1, 2)) / (price * np.abs(g.value)).sum(1)
-    price *= 1.5 * np.clip(np.nan_to_num(loss), 1, 1e6)[:, None]
+    price *= 1.5 * np.fmin(np.fmax(loss, 1), 1e6)[:, None]
     rao = ((score @ normals) ** 2).sum((1, 2))
     return _Step((move @ _transposed(root))[:, 0], size, price, rao)
 
 
+def _normals(gradients: Array) -> tuple[Array, Array]:
+    """Q and Q R⁻ᵀ, where the columns of `gradients` are Q R. The second is NaN if they are dependent."""
+    if gradients.shape[2] == 1:
+        squared = (gradients**2).sum(1, keepdims=True)
+        return _or_zero(gradients / np.sqrt(squared)), gradients / squared
+    normals, triangle = np.linalg.qr(gradients)
+    regular = np.diagonal(triangle, axis1=1, axis2=2).all(1).reshape(-1, 1, 1)
+    inverse = np.linalg.inv(np.where(regular, triangle, np.eye(triangle.shape[1])))
+    return normals, normals @ _transposed(np.where(regular, inverse, np.nan))
+
+
 def _uphill(gradient: Array, curvature: Array) -> Array:
     """Newton's step, with every curvature taken as positive, so that it leads away from a saddle."""
-    values, vectors = np.linalg.eigh(np.where(np.isfinite(curvature), curvature, 0.0))
+    values, vectors = np.linalg.eigh(_or_zero(curvature))
     return np.asarray(
         gradient @ vectors / np.maximum(np.abs(values), _FLATTEST)[:, None] @ _transposed(vectors)
     )
@@ -190,6 +198,10 @@ def covariance_root(information: Array) -> Array:
             continue
         return _transposed(np.linalg.inv(factor))
     return np.full_like(information, np.nan)
+
+
+def _or_zero(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, 0.0)
 
 
 def _transposed(stack: Array) -> Array:

@@ -28,9 +28,13 @@ def _weights_on_means(fit: Fit, blocks: Sequence[Block]) -> tuple[Array, Array]:
     """For each row, the sum of its positive weights on the means, and that of its negative ones."""
     means, added, subtracted = fit.space.cells * fit.space.responses * (1 + len(fit.space.points)), [], []
     for block in blocks:
-        entries = block.operator.sparse()
-        rows = np.repeat(np.arange(len(block.y)), np.diff(entries.indptr))
-        weights = entries.data * (entries.indices < means)
+        if len(block.y) == 1:  # in a family, sparse matrices would cost more than the tests
+            columns, weights = block.operator.row(0)
+            rows = np.zeros(len(columns), int)
+        else:
+            entries = block.operator.sparse().tocoo()
+            rows, columns, weights = entries.row, entries.col, entries.data
+        weights = weights * (columns < means)
         added.append(np.bincount(rows, np.maximum(weights, 0), len(block.y)))
         subtracted.append(np.bincount(rows, np.maximum(-weights, 0), len(block.y)))
     return np.concatenate(added), np.concatenate(subtracted)

@@ -44,6 +44,9 @@ def forest(results: Sequence[ResultRecord]) -> c.Canvas:
     y = np.arange(len(names))
     if is_named:
         axes.set(xscale="log" if as_ratios else "linear", xlabel=c.legible(capitalized(scales.pop()), 70))
+    if as_ratios:  # on this axis, 0 is infinitely far
+        estimate, lower = (np.where(x > 0, x, np.where(x == 0, -np.inf, x)) for x in (estimate, lower))
+    axes.update_datalim([(end, 0) for end in (*lower, *upper) if np.isfinite(end)])  # of open intervals too
     axes.vlines(low_null, y - 0.5, y + 0.5, colors=c.COLOURS[1], linewidth=1.2)
     if has_margins:
         axes.vlines(high_null, y - 0.5, y + 0.5, colors=c.COLOURS[1], linewidth=1.2)
@@ -55,6 +58,9 @@ def forest(results: Sequence[ResultRecord]) -> c.Canvas:
     for place in np.flatnonzero(np.isinf(lower) | np.isinf(upper)):  # an open interval runs off the edge
         start, end = np.clip([lower[place], upper[place]], left, right)
         axes.hlines(place, start, end, colors=c.COLOURS[0], linewidth=1.6)
+        if np.isinf(estimate[place]):
+            edge, marker = (left, "<") if estimate[place] < 0 else (right, ">")
+            axes.plot(edge, place, marker, color=c.COLOURS[0], markersize=5, clip_on=False)
     axes.set_yticks(y, ["\n".join(name) for name in names])
     axes.set(xlim=(left, right), ylim=(len(names) - 0.5, -0.5))
     if as_ratios:

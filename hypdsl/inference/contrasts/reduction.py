@@ -28,7 +28,13 @@ from hypdsl.basis.fit import Layout
 from hypdsl.core import limits
 from hypdsl.core.errors import InferenceError, LanguageError
 from hypdsl.core.numerics import RANK_TOLERANCE, Array, column_space, lengths, nonzero_or_one, unit_columns
-from hypdsl.inference.contrasts.contrast import Contrast, GeneralContrast, departure, padded
+from hypdsl.inference.contrasts.contrast import (
+    Contrast,
+    GeneralContrast,
+    KroneckerContrast,
+    departure,
+    padded,
+)
 from hypdsl.inference.contrasts.row_basis import (
     WEIGHTED,
     Metric,
@@ -95,6 +101,8 @@ def reduce_hypothesis(rows: Contrast, metric: Metric, sds: Array | None = None) 
     if isinstance(rows, GeneralContrast):
         return _of_general(rows, metric, sds)
     fit, layout = rows.fit, rows.fit.layout
+    if metric == "invariant" and (single := _of_single_row(rows)):
+        return single
     inner = inner_root(rows.inner, fit.scales, metric)
     if inner is None:
         return _of_general(rows.general(), metric, sds)
@@ -118,6 +126,19 @@ def reduce_hypothesis(rows: Contrast, metric: Metric, sds: Array | None = None) 
         shift = shift / (np.abs(picks.data) * sds[picks.indices])
         responses = from_sparse(selection(picks.indices, len(sds), np.sign(picks.data) / sds[picks.indices]))
     return ReducedHypothesis(directions, responses, shift, whiten(independent[kept]), implied, mix)
+
+
+def _of_single_row(rows: KroneckerContrast) -> ReducedHypothesis | None:
+    """One row about a θ of one column needs only scaling. A family has many of these."""
+    fit = rows.fit
+    if not fit.covariances or rows.y.size > 1 or len(fit.scales) > 1 or rows.inner.totals().item() != 1:
+        return None
+    image = within_model(rows.between, fit.layout.design_root)
+    if not (length := lengths(image).item()):
+        return None
+    return ReducedHypothesis(
+        image / length, rows.inner, departure(rows, rows.y) / length, rows.between / length, 0
+    )
 
 
 def _of_general(rows: GeneralContrast, metric: Metric, sds: Array | None) -> ReducedHypothesis:

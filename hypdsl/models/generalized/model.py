@@ -44,4 +44,6 @@ def summary_model(n: object, mean: object, labels: object, family: Family, link:
     frame = replace(group_frame(axes, means[:, None]), trials=sizes, location="eta")
     model = generalized_model(frame, family, link)
     fit = replace(model.fit, has_data=False)
-    return replace(model, name=f"{model.name}, from summaries", fit=fit, residuals=None, supplement=None)
+    return replace(
+        model, name=f"{model.name}, from summaries", fit=fit, response="", residuals=None, supplement=None
+    )
