@@ -49,6 +49,10 @@ class Likelihood(ABC):
         """For each point, the share of a step that neither leaves the model nor leaps too far."""
         return np.ones(len(beta))
 
+    def is_negligible(self, step: Array) -> Array:
+        """For each point, whether the information is known to stay as good as constant over this step."""
+        return np.zeros(len(step), bool)
+
     def approach(self) -> Sequence[Likelihood]:
         """If a maximum may lie on the model's edge: likelihoods that peak inside, and tend to this one."""
         return ()

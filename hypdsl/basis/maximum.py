@@ -29,6 +29,7 @@ _MOST_HALVINGS = 30
 _CONVERGED = 1e-14
 _NEARLY = 1e-8  # rounding may allow no better, so after `_PATIENCE` such steps the search has converged
 _PATIENCE = 15
+_SMALL = 1e-2  # may be the last, if the likelihood is quadratic over it
 _SHORT = 1e-5  # is taken without a check, as its gain may be lost in the rounding of ℓ
 _FLATTEST = 1e-4  # the least curvature that a step assumes, as a share of the information
 
@@ -98,10 +99,14 @@ def _climb(likelihood: Likelihood, beta: Array, restriction: Smooth | None, loca
         step = _newton_step(local, root) if g is None else _lagrange_step(local, root, g)
         failed |= ~np.isfinite(step.size) | (trials > _MOST_TRIALS)
         near += step.size < _NEARLY
-        converged |= ~failed & ((step.size < _CONVERGED) | (near > _PATIENCE))
+        is_last = step.size < _CONVERGED
+        if trials.any() and not (g and g.hessian) and (step.size < _SMALL).any():
+            is_last |= (step.size < _SMALL) & likelihood.is_negligible(step.move)
+        converged |= ~failed & (is_last | (near > _PATIENCE))
         done = converged | failed
         if done.all():
-            last = np.where((step.size < _CONVERGED)[:, None], step.move, 0.0)
+            last = np.where(is_last[:, None], step.move, 0.0)
+            local = local._replace(value=local.value + np.where(is_last, step.size / 2, 0.0))
             beta = beta + likelihood.trusted(beta, last)[:, None] * last  # it doubles the digits of β
             break
         price = np.maximum(step.price, 0.8 * price)  # if it fell at once, the search could run in a circle

@@ -30,7 +30,7 @@ from hypdsl.inference.restricted import inversion
 from hypdsl.inference.restricted.fit import restricted_fits
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
 
-_STACK_VALUES = 2**21
+_STACK_VALUES = 2**18
 # A limit that lies more standard errors away, or more units of a logarithm, counts as infinite.
 _FURTHEST = 12.0
 

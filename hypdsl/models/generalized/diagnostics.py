@@ -21,6 +21,7 @@ from hypdsl.basis.supplement import Exhibit, Supplement
 from hypdsl.core.numerics import Array
 from hypdsl.models.generalized.fit import GeneralizedFit
 
+_SEED = 19_960_236  # not one that users choose: data simulated from the same stream would look wrong
 _TAIL = 1e-15  # beyond it, a probability has no digits left
 
 
@@ -41,7 +42,7 @@ def residuals(fit: GeneralizedFit, sizes: Array) -> Residuals:
         below = np.where(
             observed > 0, _distribution(fit, np.maximum(np.round(observed) - 1, 0), means, sizes), 0
         )
-        shares = below + np.random.default_rng(0).random(len(means)) * (shares - below)
+        shares = below + np.random.default_rng(_SEED).random(len(means)) * (shares - below)
     name = "quantile residual" if is_gamma else "randomized quantile residual"
     return Residuals(
         means[:, None], special.ndtri(shares.clip(_TAIL, 1 - _TAIL))[:, None], fit.frequencies, name

@@ -92,13 +92,17 @@ def binomial(link: SmoothLink, eta: Array, events: Array, trials: Array) -> Term
 
 
 def _logistic(eta: Array, events: Array, trials: Array) -> Terms:
-    floored = np.maximum(eta, -700)  # below this exp overflows, and the risk is 0 in any case
+    """In few steps, as a large model spends most of its time here."""
+    floored = eta if eta.min() > -700 else np.maximum(eta, -700)  # where exp would overflow, the risk is 0
     odds_against = np.exp(-floored)
-    risk = 1 / (1 + odds_against)
-    fitted = trials * risk
-    return Terms(
-        events * eta + trials * (np.log(risk) - floored), events - fitted, fitted * (risk * odds_against)
-    )
+    one_over_risk = 1 + odds_against
+    fitted = trials / one_over_risk
+    value = np.log(one_over_risk)
+    value += floored
+    value *= trials
+    odds_against *= fitted
+    odds_against /= one_over_risk
+    return Terms(np.subtract(events * eta, value, out=value), events - fitted, odds_against)
 
 
 def _cloglog(eta: Array) -> tuple[Array, Array, Array, Array]:

@@ -93,6 +93,12 @@ class GeneralizedLikelihood(Likelihood):
             share = np.fmin(share, (room / np.abs(change)).min(1))
         return share
 
+    def is_negligible(self, step: Array) -> Array:
+        """No η moves by more than 2e-8 among 100 rows, or 2e-4 among a million, where a pass is dear."""
+        if np.isfinite(self.family.eta_range(self.link)).any():
+            return super().is_negligible(step)
+        return np.asarray(np.sqrt((step**2).sum(1)) * self.matrix.longest_row < 2e-10 * min(self.work, 10**6))
+
     def approach(self) -> Sequence[Likelihood]:
         """Rows on the edge get a fraction of an event, or lose one, and that fraction tends to 0."""
         if not self.on_edge:

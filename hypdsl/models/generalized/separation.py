@@ -63,17 +63,23 @@ class Separation:
 
 def at_edge(likelihood: GeneralizedLikelihood, beta: Array) -> Array:
     """`Separation.side` for each set of responses: where the search has left next to no residual."""
-    with np.errstate(over="ignore"):
-        fitted = likelihood.weight * likelihood.link.means(likelihood.matrix.times(beta))
+    eta = likelihood.matrix.times(beta)
+    lowest, highest = np.sort(likelihood.link.means(np.array([eta.min(), eta.max()])))
+    room = min(lowest, likelihood.family.largest - highest) * likelihood.weight.min()
     # Beside huge counts, rounding ends the search sooner.
     negligible = np.maximum(1e-9 * likelihood.dispersion, 1e-13 * likelihood.total.max(1))[:, None]
     if likelihood.has_finite_edge:  # see `GeneralizedLikelihood.approach`
         negligible = 1e-6 * likelihood.weight * np.maximum(likelihood.total / likelihood.weight, 1).mean()
+    if room > negligible.max():
+        return np.zeros(eta.shape, np.int8)
+    fitted = likelihood.weight * likelihood.link.means(eta)
     return np.asarray(likelihood.edge * (np.abs(likelihood.total - fitted) < negligible))
 
 
 def separation_of(likelihood: GeneralizedLikelihood, side: Array) -> Separation | None:
     """From one row of `at_edge`. A row may also be fitted closely because a covariate is extreme there."""
+    if not side.any():
+        return None
     least, most = likelihood.family.eta_range(likelihood.link)
     side = side * np.isinf(np.where(side < 0, least, most))
     if not side.any():
