@@ -61,7 +61,8 @@ def population(setting: Setting, mean: float):
     link = truth.pilot.link
     means = link.means(link.value(mean + setting.shift * (group == 0)) + setting.slope * x)
     alpha = 0.5 * (family == "negative-binomial")
-    return replace(truth, means=means, dispersion=SPREAD.get(family, 1.0), alpha=alpha)
+    spread = replace(truth.distribution, dispersion=SPREAD.get(family, 1.0), alpha=alpha)
+    return replace(truth, means=means, distribution=spread)
 
 
 def measure(data_sets: int) -> Iterator[list[str]]:
@@ -85,8 +86,19 @@ def measure(data_sets: int) -> Iterator[list[str]]:
         ]
 
 
+def powers(data_sets: int) -> Iterator[list[str]]:
+    for size, risks in (15, [0.05, 0.5]), (10, [0.05, *[0.6] * 5]):
+        model = hypdsl.from_summary(size, risks, family="binomial")
+        found = [
+            model.power("no effect of group", statistic=name, n_simulations=data_sets).power
+            for name in ("score", "lr", "wald")
+        ]
+        yield [f"{len(risks)} × {size}", ", ".join(map(str, risks)), *(f"{100 * each:.0f}" for each in found)]
+
+
 def report(data_sets: int = DATA_SETS) -> None:
     show(f"generalized: percent of {data_sets:,} data sets", HEADER, measure(data_sets))
+    show("generalized: power", ["Groups", "Risks", *HEADER[-2:], "Wald"], powers(data_sets // 2))
 
 
 if __name__ == "__main__":

@@ -75,7 +75,7 @@ def test_impossible_guesses_are_refused(mean, options, words):
 def test_simulated_responses_have_the_familys_mean_and_variance(left, family, variance):
     truth = population_of(fitted_model(hypdsl.fit(f"{left} ~ Eth", ABSENCES, family=family)))
     errors = truth.draw(np.random.default_rng(0), 400) - truth.typical()
-    standardized = errors / np.sqrt(variance(truth.typical(), truth))
+    standardized = errors / np.sqrt(variance(truth.typical(), truth.distribution))
     assert (standardized.mean(), standardized.var()) == approx((0, 1), abs=0.04)
 
 
