@@ -17,6 +17,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from math import hypot
 
 import numpy as np
 from scipy import linalg
@@ -133,8 +134,8 @@ def _of_single_row(rows: KroneckerContrast) -> ReducedHypothesis | None:
     fit = rows.fit
     if not fit.covariances or rows.y.size > 1 or len(fit.scales) > 1 or rows.inner.totals().item() != 1:
         return None
-    image = within_model(rows.between, fit.layout.design_root)
-    if not (length := lengths(image).item()):
+    image, size = rows.between @ fit.layout.design_root, np.abs(rows.between) @ np.abs(fit.layout.design_root)
+    if (length := hypot(*image[0].tolist())) <= 1e-6 * hypot(*size[0].tolist()):  # the model may imply it
         return None
     return ReducedHypothesis(
         image / length, rows.inner, departure(rows, rows.y) / length, rows.between / length, 0

@@ -92,17 +92,29 @@ def binomial(link: SmoothLink, eta: Array, events: Array, trials: Array) -> Term
 
 
 def _logistic(eta: Array, events: Array, trials: Array) -> Terms:
-    """In few steps, as a large model spends most of its time here."""
-    floored = eta if eta.min() > -700 else np.maximum(eta, -700)  # where exp would overflow, the risk is 0
+    floored = np.maximum(eta, -700)  # below this exp overflows, and the risk is 0 in any case
     odds_against = np.exp(-floored)
-    one_over_risk = 1 + odds_against
-    fitted = trials / one_over_risk
-    value = np.log(one_over_risk)
-    value += floored
-    value *= trials
-    odds_against *= fitted
-    odds_against /= one_over_risk
-    return Terms(np.subtract(events * eta, value, out=value), events - fitted, odds_against)
+    risk = 1 / (1 + odds_against)
+    fitted = trials * risk
+    value = events * eta + trials * (np.log(risk) - floored)
+    return Terms(value, events - fitted, fitted * (risk * odds_against))
+
+
+def single_trials(link: SmoothLink, eta: Array, events: Array, trials: Array) -> Terms:
+    """`binomial` for the logit link and one trial in each row, with the values of a point's rows added up.
+
+    A large logistic model spends most of its time here. Eight rows share one logarithm.
+    """
+    if eta.min() < -80:  # the product could overflow
+        return binomial(link, eta, events, trials)
+    odds_against = np.exp(-eta)
+    product = 1 + odds_against
+    risk, whole = 1 / product, eta.shape[1] // 8 * 8
+    product = np.hstack([product[:, :whole].reshape(len(eta), 8, -1).prod(1), product[:, whole:]])
+    value = np.einsum("...i,...i", events - 1, eta) - np.log(product).sum(1)
+    odds_against *= risk
+    odds_against *= risk
+    return Terms(value[:, None], events - risk, odds_against)
 
 
 def _cloglog(eta: Array) -> tuple[Array, Array, Array, Array]:

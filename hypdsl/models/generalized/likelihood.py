@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from hypdsl.basis.likelihood import Likelihood, Local
 from hypdsl.core.link import SmoothLink
-from hypdsl.core.numerics import Array
-from hypdsl.models.generalized.families import Family, Terms
+from hypdsl.core.numerics import Array, magnitude
+from hypdsl.models.generalized.families import Family, Terms, single_trials
 from hypdsl.models.generalized.model_matrix import CrossProduct, ModelMatrix
 
 _LEAP = 3.0  # a step moves no η by more than this plus its own size
@@ -44,7 +45,11 @@ class GeneralizedLikelihood(Likelihood):
         return self.matrix.rows
 
     def at(self, beta: Array) -> Local:
-        return self._summed(beta, self.family.terms)
+        return self._summed(beta, single_trials if self._is_large_logistic else self.family.terms)
+
+    @cached_property
+    def _is_large_logistic(self) -> bool:
+        return self.link.name == "logit" and self.matrix.rows > 1000 and bool((self.weight == 1).all())
 
     def _summed(self, beta: Array, terms_of: Callable[[SmoothLink, Array, Array, Array], Terms]) -> Local:
         matrix = self.matrix
@@ -85,7 +90,10 @@ class GeneralizedLikelihood(Likelihood):
         unbounded = np.isinf(least) and np.isinf(most)
         if unbounded and (step**2).sum(1).max() ** 0.5 * self.matrix.longest_row < _LEAP:
             return share
-        pieces = zip(self.matrix.pieces(beta), self.matrix.pieces(step, with_offset=False), strict=True)
+        changes = partial(self.matrix.pieces, step, with_offset=False)
+        if unbounded and all(magnitude(change) < _LEAP for _, change in changes()):
+            return share
+        pieces = zip(self.matrix.pieces(beta), changes(), strict=True)
         for (_, eta), (_, change) in pieces:
             room = _LEAP + np.abs(eta) if np.isinf(least) else np.inf
             if not unbounded:

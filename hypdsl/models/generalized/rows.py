@@ -39,10 +39,9 @@ class Predictors:
 
     def values_of(self, rows: Array) -> Array:
         """`values` × these rows."""
-        taken = np.ones((len(self.values), len(rows)))
+        taken = np.empty((len(self.values), len(rows)))
         for line, values in zip(taken, self.values, strict=True):
-            if values is not None:
-                np.take(values, rows, out=line)
+            line[:] = 1 if values is None else values[rows]
         return taken
 
     @property
@@ -84,17 +83,21 @@ def distinct_rows(group: Array, columns: Sequence[Array | None]) -> tuple[Array,
     """
     varying = [column for column in columns if column is not None]
     every = max(1, len(group) // _SAMPLE)
+    group = group.astype(np.min_scalar_type(group.max()))  # NumPy sorts small integers in linear time
     if every > 1 and any(len(pd.unique(column[::every])) > 0.9 * len(column[::every]) for column in varying):
-        kind = first = np.arange(len(group))
-    else:
-        kind, kinds = pd.factorize(group)
-        for column in varying:
-            codes, values = pd.factorize(column)
-            kind, kinds = pd.factorize(kind * len(values) + codes)
-        first = np.empty(len(kinds), np.intp)
-        first[kind] = np.arange(len(group))
-    # NumPy sorts small integers in linear time.
-    order = np.argsort(group[first].astype(np.min_scalar_type(group.max())), kind="stable")
-    place = np.empty(len(order), np.intp)
-    place[order] = np.arange(len(order))
-    return first[order], place[kind]
+        order = np.argsort(group, kind="stable")
+        return order, _places(order)
+    kind, kinds = pd.factorize(group)
+    for column in varying:
+        codes, values = pd.factorize(column)
+        kind, kinds = pd.factorize(kind * len(values) + codes)
+    first = np.empty(len(kinds), np.intp)
+    first[kind] = np.arange(len(group))
+    order = np.argsort(group[first], kind="stable")
+    return first[order], _places(order)[kind]
+
+
+def _places(order: Array) -> Array:
+    places = np.empty(len(order), np.intp)
+    places[order] = np.arange(len(order))
+    return places

@@ -137,12 +137,22 @@ def test_counts_give_what_their_single_trials_give():
     pd.testing.assert_frame_equal(counts.means().to_frame(), rows.means().to_frame(), rtol=1e-6)
 
 
-def test_a_large_table_is_fitted_cell_by_cell_to_the_same_numbers():
+@pytest.mark.parametrize(
+    ("family", "peers"), [("poisson", sm.families.Poisson), ("binomial", sm.families.Binomial)]
+)
+def test_a_large_table_is_fitted_cell_by_cell_to_the_same_numbers(family, peers):
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"g": rng.choice(list("abc"), 9000, p=[0.6, 0.39, 0.01]), "x": rng.normal(size=9000)})
-    data["y"] = rng.poisson(np.exp(0.2 * data.x * (data.g == "a")))
-    peer = smf.glm("y ~ g * x", data, family=sm.families.Poisson()).fit(tol=1e-12)
-    table = hypdsl.fit("y ~ g * x", data, family="poisson").coefficients(statistic="wald").to_frame()
+    data["y"] = rng.poisson(np.exp(0.2 * data.x * (data.g == "a"))).clip(
+        0, 1 if family == "binomial" else None
+    )
+    peer = smf.glm("y ~ g * x", data, family=peers()).fit(tol=1e-12)
+    model = hypdsl.fit("y ~ g * x", data, family=family)
+    smaller = smf.glm("y ~ g + x", data, family=peers()).fit(tol=1e-12)
+    assert model.test("no interaction g:x", statistic="lr").statistic == approx(
+        smaller.deviance - peer.deviance
+    )
+    table = model.coefficients(statistic="wald").to_frame()
     assert table.estimate.tolist() == approx(peer.params.tolist())
     assert table.se.tolist() == approx(peer.bse.tolist())
 
