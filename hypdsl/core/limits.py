@@ -37,7 +37,7 @@ NESTING = Limit(50, "levels of brackets", "Multiply some of them out.")
 NONLINEAR_DEPTH = Limit(
     50, "nonlinear operations within each other", "Write a long product as a sum of logs."
 )
-NONLINEAR_TERMS = Limit(5_000, "terms", "Test unrelated statements on separate lines.")
+NONLINEAR_TERMS = Limit(5_000, "terms", "Write a long equal() as a chain with =, or test fewer equations.")
 NONLINEAR_EQUATIONS = Limit(
     500, "equations or linear parts", "A nonlinear hypothesis is written out: index its parameters down."
 )

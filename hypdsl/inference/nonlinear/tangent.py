@@ -91,8 +91,8 @@ class Route:
         rows = search.independent_rows(hypothesis, criterion)
         if hypothesis.region.side:
             self._check_divisors(leaves)
-        point = leaves.values if self.is_delta else search.nearest(hypothesis, rows, criterion)
-        jacobian, y = tangent_at(hypothesis, point)
+        on_null = search.nearest(hypothesis, rows, criterion)  # an empty null is refused for any method
+        jacobian, y = tangent_at(hypothesis, leaves.values if self.is_delta else on_null)
         return hypothesis.tangent(jacobian[rows], y[rows])
 
     def _check_divisors(self, leaves: Leaves) -> None:

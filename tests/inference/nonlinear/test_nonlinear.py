@@ -226,8 +226,9 @@ def test_redundant_equations_do_not_count():
     ],
 )
 def test_refusals_name_the_cause(text, cause):
-    with pytest.raises(hypdsl.HypdslError, match=cause):
-        chicks.test(text)
+    for method in ("profile", "delta"):
+        with pytest.raises(hypdsl.HypdslError, match=cause):
+            chicks.test(text, method=method)
 
 
 def test_a_method_that_assumes_a_linear_hypothesis_is_refused():
