@@ -19,7 +19,7 @@ DATA_SETS = 500
 MEANS = np.array([6, 3, 4, 2])
 FOLD = "mu1/mu2 = mu3/mu4", "mu1 * mu4 = mu2 * mu3"
 INDEPENDENT = "log(1 - mu3) = log(1 - mu1) + log(1 - mu2)", "mu3 = mu1 + mu2 - mu1 * mu2"
-MARKOV = "R[1, 3] = R[1, 2] * R[2, 3]", "R[1, 3]/R[1, 2] = R[2, 3]"
+MARKOV = "R[1, 3]/R[1, 2] = R[2, 3]", "R[1, 3] = R[1, 2] * R[2, 3]"
 
 
 def groups(sizes: list[int], rng: np.random.Generator) -> hypdsl.Model:
@@ -71,6 +71,6 @@ if __name__ == "__main__":
     count = int(sys.argv[1]) if sys.argv[1:] else DATA_SETS
     show(
         f"True nulls rejected at 5%, {count:,} data sets",
-        ["Setting", "Default", "Delta, first spelling", "Delta, second spelling"],
+        ["Setting", "Default", "Delta, with quotients or logs", "Delta, with products"],
         ([name, *shares(*setting, count)] for name, setting in SETTINGS.items()),
     )
