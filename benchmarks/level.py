@@ -19,6 +19,7 @@ from benchmarks import (
     dropouts,
     familywise,
     generalized_levels,
+    generalized_mixed,
     mixed_levels,
     ranks,
     survival,
@@ -158,6 +159,7 @@ PARTS = {family: partial(report, family) for family in PLANS} | {
     "dropouts": dropouts.report,
     "generalized": generalized_levels.report,
     "mixed": mixed_levels.report,
+    "glmm": generalized_mixed.report,
     "clusters": clustered_levels.report,
 }
 

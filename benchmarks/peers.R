@@ -5,6 +5,7 @@ if (!suppressWarnings(suppressMessages(require(arguments[1], character.only = TR
 path <- file.path(arguments[3], "data.csv")
 if (arguments[2] == "o2cons") write.csv(o2cons, path, row.names = FALSE)
 if (arguments[2] == "InstEval") write.csv(InstEval, path, row.names = FALSE)
+if (arguments[2] == "VerbAgg") write.csv(VerbAgg, path, row.names = FALSE)
 data <- read.csv(path, stringsAsFactors = TRUE)
 responses <- grep("^y", names(data), value = TRUE)
 Y <- as.matrix(data[responses])
@@ -27,6 +28,19 @@ workload <- switch(arguments[2],
   criteria = function() sapply(split(data, data$design), function(frame) {
     formula <- as.formula(as.character(frame$formula[1]))
     tryCatch(REMLcrit(suppressMessages(suppressWarnings(lmer(formula, frame)))), error = function(error) NaN)
+  }),
+  VerbAgg = function() {
+    fit <- glmer(r2 ~ Anger + Gender + btype + situ + (1 | id) + (1 | item), data, binomial)
+    coef(summary(fit))["Anger", 1:2]
+  },
+  likelihoods = function() sapply(split(data, data$design), function(frame) {
+    frame[c("a", "b", "c")] <- lapply(frame[c("a", "b", "c")], factor)
+    first <- lapply(frame[1, ], as.character)
+    family <- switch(first$family, binomial = binomial(first$link), poisson = poisson(), nbinom2())
+    tryCatch(suppressWarnings({
+      fit <- glmmTMB(as.formula(first$formula), frame, family)
+      c(-fit$fit$objective, sqrt(vcov(fit)$cond["x", "x"]), fit$fit$convergence == 0 && fit$sdr$pdHess)
+    }), error = function(error) c(NaN, NaN, 0))
   }),
   wide = function() {
     model <- as.formula(paste0("cbind(", toString(responses), ") ~ g"))

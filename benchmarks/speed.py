@@ -6,7 +6,19 @@ Usage: python -m benchmarks.speed [PART ...]
 import os
 import sys
 
-from benchmarks import clustered, files, generalized, mixed, paper, peers, planning, reml, scale, survival
+from benchmarks import (
+    clustered,
+    files,
+    generalized,
+    generalized_mixed,
+    mixed,
+    paper,
+    peers,
+    planning,
+    reml,
+    scale,
+    survival,
+)
 from benchmarks.measuring import show
 
 PARTS = {
@@ -19,6 +31,12 @@ PARTS = {
     "mixed": ("Mixed models", mixed.HEADER, mixed.measure),
     "groups": ("Mixed models with more subjects", mixed.GROWTH, mixed.growth),
     "generalized": ("Generalized linear models", peers.HEADER, generalized.measure),
+    "glmm": ("Generalized mixed models", peers.HEADER, generalized_mixed.speed),
+    "glmm-growth": (
+        "Generalized mixed models with more rows",
+        generalized_mixed.GROWTH,
+        generalized_mixed.growth,
+    ),
     "power": ("Simulated power", planning.HEADER, planning.measure),
     "clusters": ("Clusters and weights", clustered.HEADER, clustered.measure),
     "survival": ("Restricted mean survival times", survival.SPEED, survival.speed),

@@ -22,6 +22,7 @@ from hypdsl.models.cluster_summaries import cluster_model
 from hypdsl.models.external.model import external_model
 from hypdsl.models.generalized import model as generalized
 from hypdsl.models.generalized.families import family_and_link
+from hypdsl.models.generalized_mixed.model import generalized_mixed_model
 from hypdsl.models.linear_model import linear_model
 from hypdsl.models.mixed.model import mixed_model, with_random_intercept
 from hypdsl.models.ranks import rank_model
@@ -140,8 +141,8 @@ def fit(
         # As in R, a proportion whose weight is its number of trials is a binomial response.
         kind = "shares" if chosen.kind == "events" and weighting.kind == "precision" else chosen.kind
         frame = prepare_outcomes(formula, data, kind, weighting)
-        _check_alone({"random terms": frame.random or None})
-        return Model(generalized.generalized_model(frame, chosen, chosen_link))
+        estimator = generalized_mixed_model if frame.random else generalized.generalized_model
+        return Model(estimator(frame, chosen, chosen_link))
     if link is not None:
         raise OptionError(
             "A link needs a family.", 'Add one, such as family="binomial", or leave the link out.'
@@ -174,7 +175,7 @@ def _check_alone(options: Mapping[str, object]) -> None:
         raise OptionError(
             f"The family option does not go with {listing(given)}.",
             "Leave one of them out. For several rows of a subject, put the within factors in the formula, "
-            "and name the column of ids with the cluster option.",
+            "and add a random term such as (1 | id), or name the column of ids with the cluster option.",
         )
 
 

@@ -85,7 +85,8 @@ class Model:
         statistic : str, optional
             "F", "ats", "wts", "mats", "highdim", "wilks", "pillai", "hotelling", "roy" or "max-t". By default
             F for the means of one response, max-t for several one-sided rows, and ats otherwise.
-            A model with a family has "score" (the default), "lr" and "wald".
+            A model with a family has "score" (the default), "lr" and "wald"; with random terms, "F" takes
+            the place of "score".
         method : str, optional
             Where the p-value comes from: "exact", "permutation", "wild", "parametric", "resample",
             "asymptotic", "box", "box-chi2", "welch", "greenhouse-geisser" or "huynh-feldt", as far as the
@@ -224,7 +225,8 @@ class Model:
         """The variance and SD of each random effect, and of the residuals.
 
         `icc` is the share of the total variance that lies between the groups of a grouping factor. The
-        columns named "corr ..." hold the correlations with the earlier effects of the same term.
+        columns named "corr ..." hold the correlations with the earlier effects of the same term. With a
+        family they are on the scale of the link, and there is no residual variance.
 
         Examples
         --------

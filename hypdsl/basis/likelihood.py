@@ -12,6 +12,8 @@ import numpy as np
 from hypdsl.basis.smooth import Smooth
 from hypdsl.core.numerics import Array
 
+MODEL_BASED = "model-based"  # the name of the covariance that inverts the information
+
 
 class Local(NamedTuple):
     """A log-likelihood and its derivatives at each point of a stack. Outside the model it is not finite.
@@ -113,6 +115,8 @@ class Profile:
         Those of the dispersion by which the likelihood is divided; infinite if that is known.
     limits
         For rows L about θ: 0 where L θ̂ is finite, and else +∞, −∞, or NaN if it is not defined.
+    has_score
+        Whether the information is Fisher's, as the score test needs, and not only a guide for the search.
     """
 
     estimate: Estimate
@@ -121,3 +125,4 @@ class Profile:
     most: Array
     df: float = np.inf
     limits: Callable[[Array], Array] | None = None
+    has_score: bool = True

@@ -61,11 +61,15 @@ class _Step(NamedTuple):
 
 
 def maximize(
-    likelihood: Likelihood, start: Array, restriction: Smooth | None = None, local: Local | None = None
+    likelihood: Likelihood,
+    start: Array,
+    restriction: Smooth | None = None,
+    local: Local | None = None,
+    most: int = _MOST_TRIALS,
 ) -> Maximum:
     """`start` is a stack of points inside the model, which need not meet the restriction.
 
-    `local` is the likelihood at all of them, if that is known.
+    `local` is the likelihood at all of them, if that is known. A search gives up after `most` trial points.
     """
     with np.errstate(all="ignore"):  # a trial point may lie anywhere, and is judged by its value
         stages = likelihood.approach()
@@ -75,9 +79,10 @@ def maximize(
                 start,
                 restriction,
                 _for_each(local, len(start)) if local else likelihood.at(start),
+                most,
             )
         for stage in stages:
-            found = _climb(stage, start, restriction, stage.at(start))
+            found = _climb(stage, start, restriction, stage.at(start), most)
             start = found.beta
             if not found.converged.any():
                 break
@@ -88,7 +93,9 @@ def _for_each(local: Local, points: int) -> Local:
     return Local._make(x if x is None else np.broadcast_to(x, (points, *x.shape[1:])) for x in local)
 
 
-def _climb(likelihood: Likelihood, beta: Array, restriction: Smooth | None, local: Local) -> Maximum:
+def _climb(
+    likelihood: Likelihood, beta: Array, restriction: Smooth | None, local: Local, most: int
+) -> Maximum:
     g = restriction(beta) if restriction else None
     failed = ~_finite(local, g)
     converged, near = np.zeros(len(beta), bool), np.zeros(len(beta), int)
@@ -97,7 +104,7 @@ def _climb(likelihood: Likelihood, beta: Array, restriction: Smooth | None, loca
     while True:
         root = covariance_root(np.where(failed[:, None, None], np.eye(beta.shape[1]), local.information))
         step = _newton_step(local, root) if g is None else _lagrange_step(local, root, g)
-        failed |= ~np.isfinite(step.size) | (trials > _MOST_TRIALS)
+        failed |= ~np.isfinite(step.size) | (trials > most)
         near += step.size < _NEARLY
         is_last = step.size < _CONVERGED
         if trials.any() and not (g and g.hessian) and (step.size < _SMALL).any():
@@ -141,7 +148,9 @@ def _newton_step(local: Local, root: Array) -> _Step:
     score = local.score[:, None] @ root
     move = score if local.observed is None else _uphill(score, _transposed(root) @ local.observed @ root)
     nothing = np.zeros(len(root))
-    return _Step((move @ _transposed(root))[:, 0], (score**2).sum((1, 2)), nothing, nothing)
+    return _Step(
+        (move @ _transposed(root))[:, 0], _unless_saddle((score**2).sum((1, 2)), move), nothing, nothing
+    )
 
 
 def _lagrange_step(local: Local, root: Array, g: Expansion) -> _Step:
@@ -165,7 +174,7 @@ def _lagrange_step(local: Local, root: Array, g: Expansion) -> _Step:
     loss = -(score * move).sum((1, 2)) / (price * np.abs(g.value)).sum(1)
     price *= 1.5 * np.fmin(np.fmax(loss, 1), 1e6)[:, None]
     rao = ((score @ normals) ** 2).sum((1, 2))
-    return _Step((move @ _transposed(root))[:, 0], size, price, rao)
+    return _Step((move @ _transposed(root))[:, 0], _unless_saddle(size, move), price, rao)
 
 
 def _normals(gradients: Array) -> tuple[Array, Array]:
@@ -182,9 +191,15 @@ def _normals(gradients: Array) -> tuple[Array, Array]:
 def _uphill(gradient: Array, curvature: Array) -> Array:
     """Newton's step, with every curvature taken as positive, so that it leads away from a saddle."""
     values, vectors = np.linalg.eigh(_or_zero(curvature))
-    return np.asarray(
-        gradient @ vectors / np.maximum(np.abs(values), _FLATTEST)[:, None] @ _transposed(vectors)
-    )
+    along = gradient @ vectors
+    moves = along / np.maximum(np.abs(values), _FLATTEST)[:, None]
+    at_saddle = (values[:, None] < -_FLATTEST) & ((along**2).sum(2, keepdims=True) < _NEARLY)
+    return np.asarray(np.where(at_saddle, np.copysign(1.0, along), moves) @ _transposed(vectors))
+
+
+def _unless_saddle(size: Array, move: Array) -> Array:
+    """At a saddle the score vanishes too, but the step does not."""
+    return np.where((move**2).sum((1, 2)) > 0.99, np.maximum(size, 1.0), size)
 
 
 def covariance_root(information: Array) -> Array:

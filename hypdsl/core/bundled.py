@@ -3,6 +3,7 @@
 DATA_SETS = (
     "anorexia",
     "birthwt",
+    "cbpp",
     "chickweight",
     "chickwts",
     "gasoline",

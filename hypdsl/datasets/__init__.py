@@ -27,6 +27,9 @@ def load(name: str) -> pd.DataFrame:
         birthwt
             Whether the babies of 189 mothers had a low birth weight, with risk factors. Hosmer and Lemeshow
             (1989); from the R package MASS.
+        cbpp
+            New cases of contagious bovine pleuropneumonia in 15 herds, in up to four periods. Lesnoff and
+            others (2004); from the R package lme4.
         chickweight
             Weights of 50 chicks on four diets, on five of the days; five chicks drop out. Crowder and Hand
             (1990); from R's datasets.

@@ -38,8 +38,12 @@ def cautions(
             f"The model already implies {count(reduced.implied, 'row')} of the hypothesis. "
             f"What is redundant does not count, so the hypothesis has rank {reduced.rank:,}."
         )
-    if problem.model.cautions and fit is problem.model.fit:
+    if problem.model.cautions and fit.parameter == problem.model.fit.parameter:
         yield from problem.model.cautions(reduced.rows)
+    elif problem.model.cautions and fit.parameter == "mu":  # as for the same comparison of eta
+        rows = np.zeros((reduced.rank, len(problem.model.fit.value.fine)))
+        rows[:, : fit.space.cells] = reduced.rows.reshape(reduced.rank, -1, fit.space.cells).sum(1)
+        yield from problem.model.cautions(rows)
     if is_matrix(fit.parameter):
         least = smallest_group(problem)
         # A test of one row has no other rows to even out a tail that the sample missed.

@@ -11,7 +11,6 @@ Fieller (1954), Journal of the Royal Statistical Society B 16, 175–185.
 
 from __future__ import annotations
 
-from copy import copy
 from dataclasses import dataclass
 from functools import partial
 
@@ -23,6 +22,7 @@ from hypdsl.core.numerics import Array, lengths, nonzero_or_one
 from hypdsl.inference.contrasts import estimability
 from hypdsl.inference.contrasts.contrast import contrast_on, departure
 from hypdsl.inference.intervals import critical_t, reached
+from hypdsl.inference.link_scale import with_names
 from hypdsl.inference.multiplicity.t_rows import stacked
 from hypdsl.inference.outcome import Outcome, Reach
 from hypdsl.inference.problem import TestProblem
@@ -119,7 +119,9 @@ def with_ratio(problem: TestProblem[Fit], outcome: Outcome, errors: str, confide
     elif "n_resamples" in outcome.fields:
         note += " It rests on the t distribution, so it can disagree with this resampled p-value."
     # The ratio is the size of the effect. Those that F gives would measure N − ρ₀ D.
-    outcome = outcome.with_details(estimates=partial(copy, estimates), effect_sizes=None)
+    outcome = outcome.with_details(
+        estimates=partial(with_names, estimates, problem.fit, hypothesis), effect_sizes=None
+    )
     return outcome.plus(note, partial_eta_squared=None)
 
 

@@ -15,6 +15,7 @@ from typing import Any
 
 from hypdsl.basis.fit import Fit
 from hypdsl.basis.influence import has_influence
+from hypdsl.basis.likelihood import MODEL_BASED
 from hypdsl.basis.random_effects import VarianceFit
 from hypdsl.core import limits
 from hypdsl.core.numerics import Array
@@ -155,7 +156,11 @@ _LIKELIHOOD = Need(
     "a model with the family option, and without cluster or sampling weights",
     lambda problem: problem.fit.profile is not None,
 )
-_NO_LIKELIHOOD = Need("a model without the family option", lambda problem: problem.fit.profile is None)
+_SCORE = Need("a model without random terms", lambda problem: problem.fit.profile.has_score)
+_SMALL_SAMPLE = Need(
+    "a model without the family option, or one with clusters, or with random terms and no separation",
+    lambda problem: problem.fit.profile is None or "satterthwaite" in problem.fit.covariances,
+)
 _DISPERSION = Need("a family whose dispersion is estimated", lambda problem: isfinite(problem.fit.profile.df))
 _SUBJECTS = Need(
     "the groups' own variances, from a model without random terms, covariance, family, cluster or sampling "
@@ -211,7 +216,7 @@ _MANOVA = [
 
 def _wald_f(method: str) -> Procedure:
     statistic = Statistic(
-        "F", wald_test.prepare, (_OWN_COVARIANCE, _NO_LIKELIHOOD, _WALD_METHODS[method]), errors=method
+        "F", wald_test.prepare, (_OWN_COVARIANCE, _SMALL_SAMPLE, _WALD_METHODS[method]), errors=method
     )
     return Procedure(statistic, method, partial(wald_test.by_f, method))
 
@@ -229,13 +234,14 @@ def _regrouped(statistic: Statistic, run: Callable[[TestProblem[Any], Sampling],
     )
 
 
-def _from_likelihood(name: str, method: str) -> Procedure:
-    """The largest t of such a model is that of the score test's signed roots."""
-    test = LikelihoodTest("score" if name == "max-t" else name, on_f=method == "quasi-f")
+def _from_likelihood(name: str, by: str, method: str) -> Procedure:
+    """The largest t of such a model is that of the signed roots of the test `by`."""
+    test = LikelihoodTest(by, on_f=method == "quasi-f")
     prepare, run = (
         (max_t.prepare, partial(max_t.by_roots, test)) if name == "max-t" else (wald_test.prepare, test.run)
     )
-    statistic = Statistic(name, prepare, (_LIKELIHOOD,), inverted=test)
+    needs = (_LIKELIHOOD, _SCORE) if by == "score" else (_LIKELIHOOD,)
+    statistic = Statistic(name, prepare, needs, errors=MODEL_BASED, inverted=test)
     return Procedure(statistic, method, run, (_DISPERSION,) if test.on_f else ())
 
 
@@ -292,7 +298,11 @@ _ON_ROWS = (
     _regrouped(_WALD_CHI2, regrouped.wts_by_permutation),
     _regrouped(_ATS, regrouped.ats_by_permutation),
     _regrouped(Statistic("max-t", max_t.prepare), regrouped.max_t_by_permutation),
-    *(_from_likelihood(name, method) for name in (*NAMES, "max-t") for method in ("quasi-f", "asymptotic")),
+    *(
+        _from_likelihood(name, by, method)
+        for name, by in [*zip(NAMES, NAMES, strict=True), ("max-t", "score"), ("max-t", "lr")]
+        for method in ("quasi-f", "asymptotic")
+    ),
 )
 
 
@@ -306,7 +316,9 @@ def _for_nonlinear(procedure: Procedure) -> Iterator[Procedure]:
         statistic = replace(statistic, needs=(_SUBJECTS,))
     default = Need(
         "the model's default covariance",
-        lambda problem: statistic.errors not in [*problem.fit.covariances][1:],
+        lambda problem: (
+            statistic.errors == MODEL_BASED or statistic.errors not in [*problem.fit.covariances][1:]
+        ),
     )
     has_delta = not statistic.inverted or statistic.name == "wald"
     for method in NONLINEAR_METHODS[: 1 + has_delta]:

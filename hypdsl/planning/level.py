@@ -157,8 +157,11 @@ def _shares(
 def same_test(problem: TestProblem[Any], statistic: str, method: str) -> tuple[str, str]:
     """The fastest names of this test. Run twice, a bootstrap would seem to differ from itself."""
     fit = problem.fit
-    if fit.profile and statistic == "max-t" and problem.hypothesis.rows == 1:
-        return "score", method
+    if statistic == "max-t" and problem.hypothesis.rows == 1:
+        if method in ("kenward-roger", "satterthwaite"):
+            return "F", method
+        if fit.profile:
+            return "score" if fit.profile.has_score else "lr", method
     if not isinstance(fit, SubjectFit):
         return statistic, method
     if statistic == "mats" and fit.subjects.plain and len(fit.scales) == 1:  # the covariance is diagonal

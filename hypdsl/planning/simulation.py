@@ -21,11 +21,12 @@ from hypdsl.basis.simulation import Population
 from hypdsl.core import limits
 from hypdsl.core.errors import DataError, InferenceError, OptionError
 from hypdsl.core.numerics import Array, guarded
+from hypdsl.inference.defaults import select
 from hypdsl.inference.problem import TestProblem, problem_of
 from hypdsl.inference.registry import PROCEDURES, Procedure, applicable
 from hypdsl.inference.resampling.engine import scheduled, with_progress
 from hypdsl.inference.run import outcome_of, pvalues_of, pvalues_of_sets
-from hypdsl.inference.settings import REPLICATES, Sampling, whole_number
+from hypdsl.inference.settings import REPLICATES, Sampling, Settings, whole_number
 from hypdsl.inference.stack import Stack, pseudo_errors
 from hypdsl.inference.statistics import repeated_f
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
@@ -127,6 +128,16 @@ class PlannedTest:
     def procedure(self) -> Procedure:
         return PROCEDURES[self.entry]
 
+    def procedure_for(self, problem: TestProblem[Any]) -> Procedure:
+        """A data set may lack the covariance that it needs, as under separation. A default then gives way."""
+        if problem.fit.covariances.keys() == self.problem.fit.covariances.keys() or not self.procedure.unmet(
+            problem
+        ):
+            return self.procedure
+        if select(self.problem, Settings.of()) is not self.procedure:
+            raise InferenceError("This data set does not allow the test.", "")
+        return select(problem, Settings.of())
+
     @property
     def names(self) -> tuple[str, str]:
         return self.procedure.statistic.name, self.procedure.method
@@ -159,7 +170,7 @@ def _on_stack(stack: Stack, procedure: Procedure, sampling: Sampling) -> Array |
 def pvalues(population: Population, tests: Sequence[PlannedTest], data: Array, sampling: Sampling) -> Array:
     """Data sets × tests; NaN where a data set was refused. They are fitted only if they must be."""
     table = np.full((len(data), len(tests)), np.nan)
-    if estimate := population.maxima(data):
+    if any(test.procedure.statistic.inverted for test in tests) and (estimate := population.maxima(data)):
         for place, test in enumerate(tests):
             table[:, place] = pvalues_of_sets(test.problem, test.procedure, estimate)
         left = np.flatnonzero(np.isnan(table).any(1))
@@ -211,7 +222,7 @@ def _pvalue(
         with guarded():
             if key not in problems:
                 problems[key] = test.problem.on(model)
-            return outcome_of(problems[key], test.procedure, sampling).pvalue
+            return outcome_of(problems[key], test.procedure_for(problems[key]), sampling).pvalue
     except (DataError, InferenceError):
         return np.nan
 

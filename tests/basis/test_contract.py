@@ -96,6 +96,19 @@ MODELS = {
         "eta[{}, .]",
         [None],
     ),
+    **{
+        f"mixed {family}": (
+            lambda d, family=family, left=left: hypdsl.fit(
+                f"{left} ~ A * B + x + (1 | site)", d, family=family
+            ),
+            symbol + "[{}, .]",
+            [None],
+        )
+        for family, left, symbol in [
+            ("binomial", "cbind(events + 2 * (site < 6), 9 - events)", "mu"),
+            ("negative-binomial", "I(spread + 5 * (site < 6))", "eta"),
+        ]
+    },
     "summary": (summaries, "mu[{}, .]", [None, "welch"]),
     "outside counts": (
         lambda d: hypdsl.from_estimate(smf.poisson("k ~ A * B + x", d).fit(disp=0, tol=1e-12)),

@@ -30,8 +30,8 @@ class Groupings:
         self._slopes = {each: reader.variable(each) for each in slopes}
         self._ids = {each: reader.variable(replace(each, factor=True)) for each in ids}
 
-    def at(self, rows: RowPlaces, covariates: Collection[str]) -> tuple[RandomTerm, ...]:
-        """`covariates` are those of the fixed terms."""
+    def at(self, rows: RowPlaces, covariates: Collection[str], has_residual: bool) -> tuple[RandomTerm, ...]:
+        """`covariates` are those of the fixed terms. A family has no residual variance of its own."""
         groups = {each: self._groups(each, rows) for each in dict.fromkeys(p.grouping for p in self._parts)}
         terms, strata = [], []
         for part in self._parts:
@@ -43,7 +43,7 @@ class Groupings:
                 strata.append(f"the residual ({group.axis.name})")
                 continue
             with pointing_at(part.span):
-                _check_size(group)
+                _check_size(group, has_residual)
             terms.append(self._term(part, group, rows))
             strata += [terms[-1].text] * part.is_stratum
         if strata:
@@ -80,14 +80,14 @@ def _check_stratum(part: RandomPart, covariates: Collection[str]) -> None:
         )
 
 
-def _check_size(group: Factor) -> None:
+def _check_size(group: Factor, has_residual: bool) -> None:
     name, size = group.axis.name, len(group.axis)
     if size == 1:
         raise DataError(
             f"{name} has only one level, so there is no variation between its groups to estimate.",
             "Leave this random term out.",
         )
-    if size == len(group.codes):
+    if has_residual and size == len(group.codes):
         raise DataError(
             f"Each level of {name} has only one row, so its variance cannot be told from the residual one.",
             "Leave this random term out: the residual variance stands for it.",

@@ -137,7 +137,7 @@ class _Pipeline:
         """`rows` has a row of the table for each row of the frame."""
         factors, covariates = factors_and_covariates(self.variables, rows, self.notes)
         with with_notes(self.notes):
-            random = self.groupings.at(rows, covariates)
+            random = self.groupings.at(rows, covariates, not isinstance(self.responses, Outcomes))
         # Of g and C(g, Sum), the one that says more.
         spellings = sorted(self.formula.variables, key=lambda each: (bool(each.contrast), len(each.written)))
         return ModelFrame(
@@ -245,6 +245,8 @@ def prepare_outcomes(formula: str, data: object, kind: Kind, weighting: Weightin
     """The frame of a model with a family, which takes responses of this kind."""
     table = as_table(data)
     parsed = parse(formula, table.values)
+    if parsed.random:
+        weighting.check_beside_random_terms(parsed.random[0].span)
     pipeline = _Pipeline(parsed, Reader(table), Arrangement(), partial(Outcomes, kind), weighting)
     outcomes = pipeline.responses
     assert isinstance(outcomes, Outcomes)

@@ -16,7 +16,7 @@ from scipy import special
 
 from hypdsl.basis.covariance import Rows
 from hypdsl.basis.fit import Fit
-from hypdsl.basis.likelihood import Estimate, Profile
+from hypdsl.basis.likelihood import MODEL_BASED, Estimate, Profile
 from hypdsl.basis.maximum import covariance_root
 from hypdsl.basis.smooth import Smooth, combination
 from hypdsl.core.errors import InferenceError, NotEstimable
@@ -107,7 +107,7 @@ class LikelihoodTest:
             if profile.estimate.on_edge.any() and _is_degenerate(problem):
                 raise _no_wald()
             return wald_test.wald(
-                *problem.reduced("invariant").written_out(fit.layout), fit.covariance()
+                *problem.reduced("invariant").written_out(fit.layout), fit.covariance(MODEL_BASED)
             ), np.nan
         statistics = restricted_fit(profile.estimate, restriction(problem)).statistics
         ratio = statistics["lr"].item()
@@ -180,7 +180,7 @@ class LikelihoodTest:
         with np.errstate(all="ignore"):
             departure, jacobian, _ = null(estimate.beta)
             if self.name == "wald":
-                root = jacobian @ covariance_root(estimate.local.information)
+                root = jacobian @ estimate.root
                 whitened = departure[:, None] @ covariance_root(root @ root.swapaxes(1, 2))
                 is_open = estimate.on_edge | np.isnan(estimate.local.value)
                 statistic = np.where(is_open, np.nan, (whitened**2).sum((1, 2)))
@@ -214,7 +214,7 @@ def restriction(problem: TestProblem[Fit], effect: float = 0.0) -> Smooth:
 def _is_degenerate(problem: TestProblem[Fit]) -> bool:
     """Whether a row lies on the edge of the model, or some combination of the rows has no variance there."""
     fit, estimate = problem.fit, profile_of(problem.fit).estimate
-    root = fit.covariance().root(Rows.of(problem.reduced("invariant").rows))
+    root = fit.covariance(MODEL_BASED).root(Rows.of(problem.reduced("invariant").rows))
     inside = restriction(problem)(estimate.interior).jacobian @ estimate.root
     relative = covariance_root(inside @ inside.swapaxes(1, 2))[0].T @ root
     return bool(

@@ -22,6 +22,7 @@ import numpy as np
 from hypdsl.algebra.hypothesis import Block
 from hypdsl.basis.covariance import Rows
 from hypdsl.basis.fit import Fit
+from hypdsl.basis.likelihood import MODEL_BASED
 from hypdsl.basis.smooth import combination
 from hypdsl.core.numerics import Array, lengths
 from hypdsl.inference.contrasts.contrast import KroneckerContrast, contrast_on, padded
@@ -95,7 +96,7 @@ class Quantities:
     def _errors(self, places: Array | slice, values: Array) -> Array:
         """The standard errors of (N − c D) θ̂."""
         rows = self._top[places] - values[:, None] * self._bottom[places]
-        return lengths(self.fit.covariance().root(Rows.of(rows)))
+        return lengths(self.fit.covariance(MODEL_BASED).root(Rows.of(rows)))
 
     @cached_property
     def se(self) -> Array:

@@ -44,8 +44,7 @@ def on_the_fit(design: Design, fit: GeneralizedFit) -> Iterator[str]:
         yield from _overdispersion(fit)
 
 
-def _on_the_edge(design: Design, fit: GeneralizedFit) -> str:
-    link = fit.likelihood.link
+def what_is_separated(design: Design, fit: GeneralizedFit) -> str:
     side = (fit.separation.side if fit.separation else fit.side[0])[fit.likelihood.matrix.member]
     groups = [
         f"{what} in {listing(names)}"
@@ -53,7 +52,11 @@ def _on_the_edge(design: Design, fit: GeneralizedFit) -> str:
         if (names := _groups_within(design, side == edge))
     ]
     rows = count(int(fit.counts[side != 0].sum()), "row")
-    found = f"There are {', and '.join(groups)}" if groups else f"The model predicts {rows} without error"
+    return f"There are {', and '.join(groups)}" if groups else f"The model predicts {rows} without error"
+
+
+def _on_the_edge(design: Design, fit: GeneralizedFit) -> str:
+    link, found = fit.likelihood.link, what_is_separated(design, fit)
     if robust.is_robust(design.frame):
         return (
             f"{found} (separation), so some estimates on the {link.name} scale are infinite. They have no "
@@ -84,7 +87,6 @@ def _groups_within(design: Design, rows: Array) -> list[str]:
 
 
 def _overdispersion(fit: GeneralizedFit) -> Iterator[str]:
-    """Pearson's χ², on a scaled χ² with its own variance, which is larger where few events are expected."""
     likelihood, member = fit.likelihood, fit.likelihood.matrix.member
     inside = fit.side[0, member] == 0
     df = (
@@ -94,19 +96,21 @@ def _overdispersion(fit: GeneralizedFit) -> Iterator[str]:
     )
     if df < 1:
         return
-    dispersion = (fit.pearson_residuals() ** 2).sum() / df
-    if dispersion < _WORTH_SAYING:
-        return
     variances = (fit.weights / fit.counts * likelihood.family.variance(fit.means[0])[member])[inside]
     order = np.argsort(variances)
     so_far = np.cumsum(fit.counts[inside][order])
     median = variances[order[np.searchsorted(so_far, so_far[-1] / 2)]]
-    effective = df / (1 + 1 / median / 2)
-    if special.chdtrc(effective, effective * dispersion) < _BY_CHANCE:
-        name = likelihood.family.name
-        instead = "quasipoisson or negative-binomial" if name == "poisson" else "quasibinomial"
+    name = likelihood.family.name
+    fix = f"Use the family {'quasipoisson or negative-binomial' if name == 'poisson' else 'quasibinomial'}"
+    yield from overdispersion(name, (fit.pearson_residuals() ** 2).sum() / df, df, median, fix)
+
+
+def overdispersion(name: str, dispersion: float, df: int, typical_variance: float, fix: str) -> Iterator[str]:
+    """Pearson's χ², on a scaled χ² with its own variance, which is larger where few events are expected."""
+    effective = df / (1 + 1 / typical_variance / 2)
+    if dispersion >= _WORTH_SAYING and special.chdtrc(effective, effective * dispersion) < _BY_CHANCE:
         yield (
             f"The counts are overdispersed: they vary {dispersion:.3g} times as much as the {name} family "
             f"assumes (Pearson's χ² over its {df:,} degrees of freedom). So the p-values are too small, and "
-            f"the intervals too short. Use the family {instead}."
+            f"the intervals too short. {fix}."
         )

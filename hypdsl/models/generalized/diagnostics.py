@@ -12,6 +12,8 @@ Dunn and Smyth (1996), Journal of Computational and Graphical Statistics 5, 236â
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -37,25 +39,32 @@ def residuals(fit: GeneralizedFit, sizes: Array) -> Residuals:
     ):
         values = fit.pearson_residuals()[0] * np.sqrt(sizes / fit.weights / fit.likelihood.dispersion)
         return Residuals(means[:, None], values[:, None], fit.frequencies, "Pearson residual")
-    shares = _distribution(fit, observed if is_gamma else np.round(observed), means, sizes)
+    dispersion = fit.likelihood.dispersion.item()
+    found = quantile_residuals(family.name, fit.responses[0], sizes, means, fit.alpha.item(), dispersion)
+    return Residuals(found.fitted, found.residuals, fit.frequencies, found.name)
+
+
+def quantile_residuals(
+    family: str, responses: Array, sizes: Array, means: Array, alpha: float, dispersion: float = 1.0
+) -> Residuals:
+    observed, is_gamma = responses * sizes, family == "gamma"
+    at_most = partial(_distribution, family, sizes, means, alpha, dispersion)
+    shares = at_most(observed if is_gamma else np.round(observed))
     if not is_gamma:
-        below = np.where(
-            observed > 0, _distribution(fit, np.maximum(np.round(observed) - 1, 0), means, sizes), 0
-        )
+        below = np.where(observed > 0, at_most(np.maximum(np.round(observed) - 1, 0)), 0)
         shares = below + np.random.default_rng(_SEED).random(len(means)) * (shares - below)
     name = "quantile residual" if is_gamma else "randomized quantile residual"
-    return Residuals(
-        means[:, None], special.ndtri(shares.clip(_TAIL, 1 - _TAIL))[:, None], fit.frequencies, name
-    )
+    return Residuals(means[:, None], special.ndtri(shares.clip(_TAIL, 1 - _TAIL))[:, None], name=name)
 
 
 def _row_means(fit: GeneralizedFit) -> Array:
     return np.asarray(fit.means[0, fit.likelihood.matrix.member])
 
 
-def _distribution(fit: GeneralizedFit, values: Array, means: Array, sizes: Array) -> Array:
+def _distribution(
+    family: str, sizes: Array, means: Array, alpha: float, dispersion: float, values: Array
+) -> Array:
     """P(Y â‰¤ value), for the response times its size."""
-    family, alpha, dispersion = fit.likelihood.family.name, fit.alpha.item(), fit.likelihood.dispersion.item()
     if family == "binomial":
         others = np.maximum(sizes - values, 1)
         return np.where(values < sizes, special.betainc(others, values + 1, 1 - means), 1.0)

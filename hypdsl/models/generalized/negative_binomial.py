@@ -55,7 +55,7 @@ class NegativeBinomialLikelihood(GeneralizedLikelihood):
         cross, curvature = self.matrix.transposed_times(by_both), self._derivatives(theta, mean)[1]
         flattening = np.where(has_theta & (curvature > 0), 1 / curvature, 0.0)
         return local._replace(
-            value=local.value + np.where(has_theta, self._of_counts(theta), 0.0),
+            value=local.value + np.where(has_theta, of_counts(self.counts, self.frequencies, theta), 0.0),
             observed=local.observed - flattening[:, None, None] * cross[:, :, None] * cross[:, None],
         )
 
@@ -86,15 +86,10 @@ class NegativeBinomialLikelihood(GeneralizedLikelihood):
                 break
         return np.where(has_theta, np.exp(-log_theta), 0.0)[:, None]
 
-    def _of_counts(self, theta: Array) -> Array:
-        """Σ log Γ(y + θ) − log Γ(θ) − y log θ, in a form that keeps its digits when θ is large."""
-        rising = special.gammaln(self.counts) - special.betaln(theta, self.counts)
-        return np.asarray((self.frequencies * (rising - self.counts * np.log(theta))).sum(1))
-
     def _gain(self, theta: Array, mean: Array) -> Array:
         """Of the log-likelihood, over the Poisson one."""
         of_means = self.weight * mean - (self.total + self.weight * theta) * np.log1p(mean / theta)
-        return np.asarray(self._of_counts(theta) + of_means.sum(1))
+        return np.asarray(of_counts(self.counts, self.frequencies, theta) + of_means.sum(1))
 
     def _derivatives(self, theta: Array, mean: Array) -> tuple[Array, Array]:
         """The score of log θ, and minus its derivative."""
@@ -107,6 +102,12 @@ class NegativeBinomialLikelihood(GeneralizedLikelihood):
         added = self.total.sum(1) - (self.frequencies * self.counts).sum(1)  # by `approach`
         score = theta[:, 0] * first
         return score + added, -score - theta[:, 0] ** 2 * second
+
+
+def of_counts(counts: Array, frequencies: Array, theta: Array) -> Array:
+    """Σ log Γ(y + θ) − log Γ(θ) − y log θ, in a form that keeps its digits when θ is large."""
+    rising = special.gammaln(counts) - special.betaln(theta, counts)
+    return np.asarray((frequencies * (rising - counts * np.log(theta))).sum(1))
 
 
 def tabulated(responses: Array, weights: Array) -> tuple[Array, Array]:

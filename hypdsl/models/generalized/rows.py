@@ -11,6 +11,7 @@ import pandas as pd
 
 from hypdsl.core.errors import DataError
 from hypdsl.core.numerics import Array
+from hypdsl.data.frame import ModelFrame
 from hypdsl.design.matrix import Design
 
 _SAMPLE = 5000  # rows that show whether a search for equal ones is worth its time
@@ -54,26 +55,32 @@ def predictors_of(design: Design, point: Mapping[str, float] | None = None) -> P
     """With the covariates as they were observed, except those to which `point` gives a value."""
     regressors = {part: each.values for part, each in design.regressors.items()}
     for name in dict.fromkeys(name for name, _ in regressors) if point else ():
-        recipe = design.frame.recipes.get(name)
-        if recipe and set(recipe.columns) & set(point or ()):
-            term = recipe.at(point or {})
-        elif point and name in point:
-            term = np.array([[point[name]]])
-        else:
-            continue
-        if (term == term[0]).all():
-            term = np.repeat(term[:1], design.n, axis=0)
-        elif len(term) != design.n:  # a simulated study has other rows than the recipe
-            raise DataError(f"A simulation cannot fix {name} in part.", "Give all its columns a value.")
-        for part, each in design.regressors.items():
-            if part[0] == name:
-                regressors[part] = (term[:, part[1] - 1] - each.origin) / each.unit
+        if (term := term_at(design.frame, name, point or {})) is not None:
+            for part, each in design.regressors.items():
+                if part[0] == name:
+                    regressors[part] = (term[:, part[1] - 1] - each.origin) / each.unit
     column = np.zeros(design.size, int)
     values: list[Array | None] = []
     for product, columns in design.products.items():
         column[columns] = len(values)
         values.append(reduce(np.multiply, (regressors[part] for part in product)) if product else None)
     return Predictors(design.on_cells(design.space.between), design.cell, values, column, design.frame.offset)
+
+
+def term_at(frame: ModelFrame, name: str, point: Mapping[str, float]) -> Array | None:
+    """A covariate's columns in every row, if `point` gives a value to a variable that it is made of."""
+    recipe, rows = frame.recipes.get(name), len(frame.responses)
+    if recipe and set(recipe.columns) & set(point):
+        term = recipe.at(point)
+    elif name in point:
+        term = np.array([[point[name]]])
+    else:
+        return None
+    if (term == term[0]).all():
+        return np.repeat(term[:1], rows, axis=0)
+    if len(term) != rows:  # a simulated study has other rows than the recipe
+        raise DataError(f"A simulation cannot fix {name} in part.", "Give all its columns a value.")
+    return term
 
 
 def distinct_rows(group: Array, columns: Sequence[Array | None]) -> tuple[Array, Array]:

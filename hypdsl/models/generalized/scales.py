@@ -10,7 +10,7 @@ import numpy as np
 
 from hypdsl.basis.covariance import Covariance, FixedCovariance
 from hypdsl.basis.fit import Fit, Layout, Value
-from hypdsl.basis.likelihood import Profile
+from hypdsl.basis.likelihood import MODEL_BASED, Profile
 from hypdsl.basis.maximum import covariance_root
 from hypdsl.basis.smooth import Smooth, combination
 from hypdsl.core.errors import InferenceError
@@ -32,7 +32,7 @@ def linear_predictors(design: Design, fit: GeneralizedFit, n: int) -> Fit:
     least, most = np.full((2, len(span)), [[-np.inf], [np.inf]])
     least[:cells], most[:cells] = likelihood.family.eta_range(likelihood.link)
     theta = _onto_bounds(to_theta @ fit.maximum.beta[0], least, most, fit)
-    limits = partial(_limits, fit.separation, to_theta) if fit.separation else None
+    limits = partial(limits_of, fit.separation, to_theta) if fit.separation else None
     sizes = nonzero_or_one(lengths(span))
     restricted = span if len(span) > design.size else None
     return Fit(
@@ -49,7 +49,7 @@ def linear_predictors(design: Design, fit: GeneralizedFit, n: int) -> Fit:
         value=Value(theta[:, None]),
         covariances=_covariances(to_theta, fit),
         link=likelihood.link,
-        profile=Profile(fit.estimate, partial(_entries, to_theta), least, most, fit.dispersion_df, limits),
+        profile=Profile(fit.estimate, partial(entries_of, to_theta), least, most, fit.dispersion_df, limits),
         n=n,
     )
 
@@ -109,7 +109,7 @@ def information_root(fit: GeneralizedFit) -> Array:
 
 
 def _covariances(jacobian: Array, fit: GeneralizedFit) -> dict[str, Covariance]:
-    return {"model-based": FixedCovariance(jacobian @ information_root(fit), fit.dispersion_df)}
+    return {MODEL_BASED: FixedCovariance(jacobian @ information_root(fit), fit.dispersion_df)}
 
 
 def _onto_bounds(values: Array, least: Array, most: Array, fit: GeneralizedFit) -> Array:
@@ -121,11 +121,11 @@ def _onto_bounds(values: Array, least: Array, most: Array, fit: GeneralizedFit) 
     return np.where(values - least <= close, least, np.where(most - values <= max(close, 1e-9), most, values))
 
 
-def _limits(separation: Separation, to_theta: Array, rows: Array) -> Array:
+def limits_of(separation: Separation, to_theta: Array, rows: Array) -> Array:
     return separation.limits(rows @ to_theta)
 
 
-def _entries(to_theta: Array, entries: Array) -> Smooth:
+def entries_of(to_theta: Array, entries: Array) -> Smooth:
     return combination(to_theta[entries])
 
 

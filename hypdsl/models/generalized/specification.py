@@ -82,6 +82,21 @@ class Specification:
         noise = np.random.default_rng(0).standard_normal(len(means)) * np.sqrt(self.family.variance(means))
         return self.basis(replace(fit, responses=fit.responses + noise))
 
+    @property
+    def noun(self) -> str:
+        """What mu is called."""
+        frame, family = self.frame, self.family
+        if family.largest == 1:
+            return "proportion" if frame.trials is None and not frame.event else "probability"
+        return "rate" if frame.offset is not None and family.kind in ("counts", "amounts") else "mean"
+
+    @property
+    def setting(self) -> str:
+        frame, family = self.frame, f"{self.family.name} family, {self.link.name} link"
+        return ", ".join(
+            filter(None, [family, frame.event and f"event: {frame.event}", robust.setting(frame)])
+        )
+
     def fit(self, responses: Array, dispersion: float | None = None) -> GeneralizedFit:
         """`responses` is sets × rows. A `dispersion` is taken as known."""
         if self.family.has_dispersion and self.design.groups.sizes.sum() <= self.matrix.size:
@@ -115,30 +130,23 @@ class Specification:
         return eta if is_whole else sandwich.projected(eta, columns)
 
     def _by_likelihood(self, fit: GeneralizedFit) -> Basis:
-        frame, design, family = self.frame, self.design, self.family
+        frame, design = self.frame, self.design
         _check(fit)
-        eta = self._eta(fit)
-        noun = "mean"
-        if family.largest == 1:
-            noun = "proportion" if frame.trials is None and not frame.event else "probability"
-        noun = "rate" if frame.offset is not None and family.kind in ("counts", "amounts") else noun
-        setting = f"{family.name} family, {self.link.name} link"
+        eta = self.eta(fit)
         return Basis(
             frame.formula,
             eta,
             design=design,
             response=frame.event or frame.response_name,
-            setting=", ".join(
-                filter(None, [setting, frame.event and f"event: {frame.event}", robust.setting(frame)])
-            ),
+            setting=self.setting,
             event=frame.event,
-            predicted=partial(scales.means, design, fit, eta, noun),
+            predicted=partial(scales.means, design, fit, eta, self.noun),
             submodel=partial(self._submodel, fit, eta),
             residuals=partial(diagnostics.residuals, fit, self.sizes),
             supplement=partial(diagnostics.supplement, fit),
         )
 
-    def _eta(self, fit: GeneralizedFit) -> Fit:
+    def eta(self, fit: GeneralizedFit) -> Fit:
         design, cells = self.design, self.design.space.cells
         eta = scales.linear_predictors(design, fit, round(self.counts.sum()))
         counts = np.bincount(design.cell, self.counts, cells).round().astype(int)
@@ -155,7 +163,7 @@ class Specification:
             self.family, self.link, matrix, whole.responses, self.weights, dispersion, self.frame.frequencies
         )
         _check(fit)
-        smaller = self._eta(fit)
+        smaller = self.eta(fit)
         assert smaller.profile is not None
         return replace(smaller, layout=eta.layout, profile=replace(smaller.profile, df=whole.dispersion_df))
 

@@ -56,4 +56,4 @@ def _lines(
         basis = column_space(unit_columns(np.column_stack([np.ones(len(rows)), columns - columns.mean(0)])))
         fitted, fixed = (link.inverse or np.positive)(values[1:, rows] @ basis @ basis.T)
         lines.append(GroupLine(label, x[rows], values[0, rows], fitted, fixed))
-    return GroupLines(group.axis, frame.response_name, name, levels, lines)
+    return GroupLines(group.axis, frame.event or frame.response_name, name, levels, lines)

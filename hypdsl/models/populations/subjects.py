@@ -152,6 +152,8 @@ def rows_of(frame: ModelFrame, rows: Array) -> ModelFrame:
         levels = factors[name].axis.levels
         factors[name] = Factor(Axis(name, tuple(levels[level] for level in used)), codes)
     covariates = {name: values[rows] for name, values in frame.covariates.items()}
-    offset = None if frame.offset is None else frame.offset[rows]
+    offset, trials = (None if each is None else each[rows] for each in (frame.offset, frame.trials))
     weights = frame.weights[rows] if frame.weights and frame.frequencies is None else None
-    return replace(frame, factors=factors, covariates=covariates, weights=weights, offset=offset, notes=())
+    return replace(
+        frame, factors=factors, covariates=covariates, weights=weights, offset=offset, trials=trials, notes=()
+    )

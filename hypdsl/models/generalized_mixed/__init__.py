@@ -1,0 +1,1 @@
+"""Random terms with the binomial, Poisson and negative binomial families."""
