@@ -107,6 +107,7 @@ def test_three_against_three_reject_nothing():
         ("mu1 - mu2", ("=", "=")),
         ("mu1 - mu2", ("<=", ">=")),
         ("mu1 / mu2", ("=", "=")),
+        ("mu1 / mu2", ("<=", ">=")),
         ("log(mu1 / mu2)", ("=", "=")),
     ],
 )

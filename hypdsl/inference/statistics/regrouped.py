@@ -181,8 +181,8 @@ def _reach(
         below, above = critical(t, alpha=alpha / 2), critical(-t, alpha=alpha / 2)
     else:
         below = above = critical(drawn.replicates, alpha=alpha)
-        if problem.hypothesis.ratio:
-            return fieller.reach(problem, below)
+    if problem.hypothesis.ratio:  # if it is one-sided, its denominator is positive
+        return fieller.reach(problem, below)[0], fieller.reach(problem, above)[1]
     rows = problem.rows.general()
     se, to_null = lengths(problem.fit.covariance().root(rows.matrix)), np.abs(departure(rows, rows.y))
     # A replicate that ties with the data puts a limit at the null value.
