@@ -23,7 +23,7 @@ from hypdsl.planning.level import rejection_rates
 from hypdsl.planning.simulation import Simulation
 
 GROWTH = ["Clusters", "Rows in each", "Time", "Memory (MB)"]
-DATA_SETS = 1000
+DATA_SETS = 400
 SDS = (0.0, 0.4, 1.0)  # of every random effect
 # The family, the true linear predictor, and 1 / θ
 RESPONSES = {
@@ -67,14 +67,16 @@ def growth() -> Iterator[list[str]]:
 
 def designs() -> Iterator[tuple[str, pd.DataFrame, str, str]]:
     between, uneven = "y ~ arm + (1 | cluster)", np.geomspace(5, 50, 20).round().astype(int)
-    yield "5 + 5 clusters of 20", trial(np.full(10, 20)), between, "no effect of arm"
     yield "5 + 5 clusters of 5 to 44", trial(uneven[::2]), between, "no effect of arm"
     yield "The same, on `mu`", trial(uneven[::2]), between, "no effect of arm on mu"
     yield "10 + 10 clusters of 5", trial(np.full(20, 5)), between, "no effect of arm"
     yield "4 arms of 3 clusters of 20", trial(np.full(12, 20), 4), between, "no effect of arm"
-    within = trial(np.full(10, 20))
-    yield "Within 10 clusters of 20", within, "y ~ cond + (1 | cluster)", "no effect of cond"
-    yield "The same, with a random slope", within, "y ~ cond + (cond | cluster)", "no effect of cond"
+    yield (
+        "Within 10 clusters of 20, with slopes",
+        trial(np.full(10, 20)),
+        "y ~ cond + (cond | cluster)",
+        "no effect of cond",
+    )
     crossed = trial(np.full(16, 12)).assign(item=np.arange(16 * 12) % 12)
     yield (
         "Between 12 items, crossed with 16",

@@ -112,7 +112,8 @@ def of_counts(counts: Array, frequencies: Array, theta: Array) -> Array:
 
 def tabulated(responses: Array, weights: Array) -> tuple[Array, Array]:
     """`counts` and `frequencies`, from responses as sets × rows."""
-    if len(responses) > 1:
+    counts, kind = np.unique(responses, return_inverse=True)
+    if len(counts) > responses.shape[1]:  # the sets share few values
         return np.maximum(responses, 1), weights * (responses > 0)
-    counts, kind = np.unique(responses[0], return_inverse=True)
-    return counts[None, counts > 0], np.bincount(kind, weights)[None, counts > 0]
+    frequencies = np.array([np.bincount(own, weights, len(counts)) for own in kind.reshape(responses.shape)])
+    return np.tile(counts[counts > 0], (len(responses), 1)), frequencies[:, counts > 0]

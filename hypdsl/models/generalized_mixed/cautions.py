@@ -28,6 +28,7 @@ _INSTEAD = {
 }
 _ROW_TERM = "Number the rows in a new column, and add a random term for it, such as (1 | row)"
 _AT_ZERO = "The tests then treat the variance as known."
+_LARGE_COUNT = 1e7
 _LARGE_SD = 3.0  # on the scale of the link
 _FEW_ERRORS = 0.75  # events; a pair with one event and one failure has 1
 
@@ -89,6 +90,11 @@ def check_responses(model: MixedSpecification, responses: Array) -> None:
 def check_found(fitted: Fitted) -> None:
     if fitted.batch.found[fitted.place]:
         return
+    if fitted.observed.max() > _LARGE_COUNT:
+        raise DataError(
+            "The search found no maximum of the likelihood, which has too few digits with such large counts.",
+            "Their Poisson variation is negligible: leave the family out, and take log(y) as the response.",
+        )
     pairs = zip(fitted.model.columns, fitted.roots, strict=True)
     sds = {each.term.text: float(np.sqrt(((each.design @ root) ** 2).sum(1).mean())) for each, root in pairs}
     if max(sds.values()) < 3 * _LARGE_SD:

@@ -85,7 +85,7 @@ class LaplacePopulation(GroupedPopulation):
             batch = self._model.fit(stack)
         for place, data in enumerate(stack):
             basis = None
-            with suppress(DataError, InferenceError), guarded():
+            with suppress(DataError, InferenceError, np.linalg.LinAlgError), guarded():
                 cautions.check_responses(self._model, data)
                 basis = Fitted(batch, place).basis() if batch.found[place] else None
             yield basis

@@ -80,6 +80,7 @@ def test_a_variance_of_zero_gives_the_fit_without_it():
         ("I(0 * k) ~ arm + (1 | id)", {"family": "poisson"}, "no events"),
         ("I(eta > 0) ~ arm + (1 | id)", {"family": "binomial"}, "either no events or only events"),
         ("y ~ arm + (1 | row)", {"family": "binomial"}, "either no events or only events"),
+        ("I(k * 1e12 + row) ~ arm + (1 | id)", {"family": "poisson"}, "such large counts"),
         ("k ~ arm + (1 | row)", {"family": "negative-binomial"}, "same overdispersion"),
         ("k ~ C(id) + (1 | id)", {"family": "poisson"}, "its own effect"),
         ("k ~ arm + (1 | id) + (1 | id:arm)", {"family": "poisson"}, "same variation"),
