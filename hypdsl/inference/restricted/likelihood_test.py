@@ -106,9 +106,8 @@ class LikelihoodTest:
         if self.name == "wald":
             if profile.estimate.on_edge.any() and _is_degenerate(problem):
                 raise _no_wald()
-            return wald_test.wald(
-                *problem.reduced("invariant").written_out(fit.layout), fit.covariance(MODEL_BASED)
-            ), np.nan
+            rows, departure = problem.reduced("invariant").written_out(fit.layout)
+            return wald_test.wald(rows, departure, fit.covariance(MODEL_BASED)), np.nan
         statistics = restricted_fit(profile.estimate, restriction(problem)).statistics
         ratio = statistics["lr"].item()
         if (
@@ -167,9 +166,8 @@ class LikelihoodTest:
             self._check(quantities, place)
             root = quantities.roots[place]
             if isnan(root):
-                root = np.sign(quantities.estimate[place] - quantities.null[place]) * sqrt(
-                    self._joint(problem)[0]
-                )
+                sign = np.sign(quantities.estimate[place] - quantities.null[place])
+                root = sign * sqrt(self._joint(problem)[0])
             roots.append(root)
             covariance.append(quantities.covariance_root[place])
         return np.array(roots), np.full(len(roots), self.df(problems[0].fit)), np.array(covariance)

@@ -23,7 +23,7 @@ from hypdsl.algebra.hypothesis import Block
 from hypdsl.basis.covariance import Rows
 from hypdsl.basis.fit import Fit
 from hypdsl.basis.likelihood import MODEL_BASED
-from hypdsl.basis.smooth import combination
+from hypdsl.basis.smooth import Smooth, combination
 from hypdsl.core.numerics import Array, lengths
 from hypdsl.inference.contrasts.contrast import KroneckerContrast, contrast_on, padded
 from hypdsl.inference.contrasts.estimability import unknown
@@ -36,7 +36,7 @@ _STACK_VALUES = 2**18
 _FURTHEST = 12.0
 
 
-def rows_about_theta(block: Block, fit: Fit) -> Array:
+def _rows_of(block: Block, fit: Fit) -> Array:
     rows = contrast_on(block, fit)
     if isinstance(rows, KroneckerContrast):
         return np.asarray(rows.between * rows.inner.dense().item())
@@ -102,9 +102,8 @@ class Quantities:
     def se(self) -> Array:
         """By the delta method. It is infinite where the estimate is."""
         with np.errstate(all="ignore"):
-            se = self._errors(slice(None), np.nan_to_num(self.estimate, posinf=0, neginf=0)) / np.abs(
-                self._below
-            )
+            finite = np.nan_to_num(self.estimate, posinf=0, neginf=0)
+            se = self._errors(slice(None), finite) / np.abs(self._below)
             if self.profile.estimate.on_edge.any():
                 se[se < 1e-3 * lengths(self.covariance_root)] = 0
         return np.asarray(np.where(np.isfinite(self.estimate), se, np.abs(self.estimate)))
@@ -145,34 +144,30 @@ class Quantities:
 
     def _roots(self, places: Array, values: Array, start: Array) -> Array:
         """The signed roots at these null values, and the likelihood ratios. The fits replace `start`."""
-        both, estimate = np.full((2, len(places)), np.nan), self.profile.estimate
+        both, coefficients = np.full((2, len(places)), np.nan), start.shape[1]
         with np.errstate(all="ignore"):
             if self.statistic == "wald":
                 excess = (self._above[places] - values * self._below[places]) * np.sign(self._below[places])
                 both[0] = np.where(self.lacks_wald[places], np.nan, excess / self._errors(places, values))
                 return both
-            size = max(
-                1,
-                _STACK_VALUES
-                // (estimate.likelihood.work + start.shape[1] * (start.shape[1] + len(self._used))),
-            )
+            work = self.profile.estimate.likelihood.work + coefficients * (coefficients + len(self._used))
+            size = max(1, _STACK_VALUES // work)
             for first in range(0, len(places), size):
                 run = slice(first, first + size)
-                own, value = places[run], values[run, None]
-                rows, y = (
-                    self._top[own] - value * self._bottom[own],
-                    self._a[own, None] - value * self._b[own, None],
-                )
-                used = np.flatnonzero(rows.any(0))
-                restriction = combination(rows[:, None, used], self.profile.theta(used), y)
-                fits = restricted_fits(estimate, restriction, start[run])
-                statistic = fits.statistics[self.statistic]
-                both[:, run] = (
-                    np.sign(self.estimate[own] - value[:, 0]) * np.sqrt(statistic),
-                    fits.statistics["lr"],
-                )
-                start[run] = np.where(np.isnan(statistic)[:, None], estimate.interior, fits.beta)
+                null = self._restriction(places[run], values[run, None])
+                fits = restricted_fits(self.profile.estimate, null, start[run])
+                root = np.sqrt(fits.statistics[self.statistic])
+                both[0, run] = np.sign(self.estimate[places[run]] - values[run]) * root
+                both[1, run] = fits.statistics["lr"]
+                start[run] = np.where(np.isnan(root)[:, None], self.profile.estimate.interior, fits.beta)
         return both
+
+    def _restriction(self, places: Array, values: Array) -> Smooth:
+        """That each of these quantities has its value, which are a column."""
+        rows = self._top[places] - values * self._bottom[places]
+        y = self._a[places, None] - values * self._b[places, None]
+        used = np.flatnonzero(rows.any(0))
+        return combination(rows[:, None, used], self.profile.theta(used), y)
 
     def limits(self, critical: float, tested: bool) -> tuple[Array, Array]:
         """Where the signed root is ± `critical`. If the nulls were `tested`, the limits agree with that."""
@@ -215,12 +210,12 @@ def _parts(hypothesis: LabelledHypothesis, fit: Fit) -> list[tuple[Array, ...]]:
         top, bottom = ratio.numerator, ratio.denominator
         return [
             (
-                rows_about_theta(top, fit),
+                _rows_of(top, fit),
                 top.y,
-                rows_about_theta(bottom, fit),
+                _rows_of(bottom, fit),
                 bottom.y,
                 np.array([ratio.null]),
             )
         ]
-    blocks = [(rows_about_theta(block, fit), block.y) for block in hypothesis.blocks]
+    blocks = [(_rows_of(block, fit), block.y) for block in hypothesis.blocks]
     return [(rows, np.zeros(len(y)), np.zeros_like(rows), -np.ones(len(y)), y) for rows, y in blocks]
