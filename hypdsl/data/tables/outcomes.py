@@ -126,6 +126,8 @@ class Outcomes(Responses):
 
 def _fault(kind: Kind, name: str, values: Array, in_cbind: bool) -> tuple[int, str, str] | None:
     """The place of the first value that the family cannot take, the rule that it breaks, and what to do."""
+    if kind in ("events", "shares") and ((values == 0) | (values == 1)).all():
+        return None
     if kind in ("events", "shares") and (outside := (values < 0) | (values > 1)).any():
         fix = (
             f"For events out of a total, write cbind({name}, total - {name}). For a count, use the "

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from hypdsl.basis.likelihood import Likelihood, Local
 from hypdsl.core.link import SmoothLink
-from hypdsl.core.numerics import Array, magnitude
+from hypdsl.core.numerics import Array
 from hypdsl.models.generalized.families import Family, Terms, single_trials
 from hypdsl.models.generalized.model_matrix import CrossProduct, ModelMatrix
 
@@ -88,12 +88,9 @@ class GeneralizedLikelihood(Likelihood):
         least, most = self.family.eta_range(self.link)
         share = np.ones(len(beta))
         unbounded = np.isinf(least) and np.isinf(most)
-        if unbounded and (step**2).sum(1).max() ** 0.5 * self.matrix.longest_row < _LEAP:
+        if unbounded and self.matrix.largest_change(step).max() < _LEAP:
             return share
-        changes = partial(self.matrix.pieces, step, with_offset=False)
-        if unbounded and all(magnitude(change) < _LEAP for _, change in changes()):
-            return share
-        pieces = zip(self.matrix.pieces(beta), changes(), strict=True)
+        pieces = zip(self.matrix.pieces(beta), self.matrix.pieces(step, with_offset=False), strict=True)
         for (_, eta), (_, change) in pieces:
             room = _LEAP + np.abs(eta) if np.isinf(least) else np.inf
             if not unbounded:
@@ -105,7 +102,7 @@ class GeneralizedLikelihood(Likelihood):
         """No η moves by more than 2e-8 among 100 rows, or 2e-4 among a million, where a pass is dear."""
         if np.isfinite(self.family.eta_range(self.link)).any():
             return super().is_negligible(step)
-        return np.asarray(np.sqrt((step**2).sum(1)) * self.matrix.longest_row < 2e-10 * min(self.work, 10**6))
+        return np.asarray(self.matrix.largest_change(step) < 2e-10 * min(self.work, 10**6))
 
     def approach(self) -> Sequence[Likelihood]:
         """Rows on the edge get a fraction of an event, or lose one, and that fraction tends to 0."""

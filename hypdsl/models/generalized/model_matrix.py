@@ -13,7 +13,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from copy import copy
 from functools import cached_property
-from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -116,10 +115,15 @@ class ModelMatrix:
         sums = [values[:, block.rows] @ block.columns.T for block in self._blocks]
         return np.asarray(np.hstack(sums) @ self.to_slopes)
 
+    def largest_change(self, step: Array) -> Array:
+        """For each point, a bound on how far the step moves any η. It needs no pass over the rows."""
+        squares = np.add.reduceat((step @ self.to_slopes.T) ** 2, [b.slopes.start for b in self._blocks], 1)
+        return np.asarray(np.sqrt((squares * self._longest_squared).max(1)))
+
     @cached_property
-    def longest_row(self) -> float:
-        """No row of X is longer than this."""
-        return sqrt(max(np.einsum("ji,ji->i", b.columns, b.columns).max() for b in self._blocks))
+    def _longest_squared(self) -> Array:
+        """Of the rows of each block."""
+        return np.array([np.einsum("ji,ji->i", b.columns, b.columns).max() for b in self._blocks])
 
 
 class CrossProduct:
@@ -131,7 +135,9 @@ class CrossProduct:
 
     def add(self, piece: Block, weights: Array) -> None:
         block = (piece.slopes.start, piece.slopes.stop)
-        self._sums[block] = self._sums.get(block, 0.0) + (piece.columns * weights[:, None]) @ piece.columns.T
+        weighted = (piece.columns * weights[:, None]).reshape(-1, weights.shape[1])  # one product is quicker
+        sums = (weighted @ piece.columns.T).reshape(len(weights), len(piece.columns), -1)
+        self._sums[block] = self._sums.get(block, 0.0) + sums
 
     def total(self) -> Array:
         parts = [sums @ self._to_slopes[start:stop] for (start, stop), sums in self._sums.items()]
