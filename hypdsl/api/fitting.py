@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hypdsl.api.estimators import FitOptions, fitted
 from hypdsl.api.model import Model
 from hypdsl.core.errors import OptionError
 from hypdsl.core.numerics import guarded
@@ -16,20 +17,13 @@ from hypdsl.data.formula.parsing import parse
 from hypdsl.data.tables.arrangement import Arrangement
 from hypdsl.data.tables.baseline import with_baseline
 from hypdsl.data.tables.inputs import as_table
-from hypdsl.data.tables.preparing import prepare, prepare_censored, prepare_observations, prepare_outcomes
 from hypdsl.data.tables.weighting import Weighting
 from hypdsl.models.cluster_summaries import cluster_model
 from hypdsl.models.external.model import external_model
 from hypdsl.models.generalized import model as generalized
 from hypdsl.models.generalized.families import family_and_link
-from hypdsl.models.generalized_mixed.model import generalized_mixed_model
-from hypdsl.models.linear_model import linear_model
-from hypdsl.models.mixed.model import mixed_model, with_random_intercept
-from hypdsl.models.ranks import rank_model
-from hypdsl.models.reml.model import reml_model
 from hypdsl.models.repeated_summaries import repeated_model
 from hypdsl.models.summaries import summary_model
-from hypdsl.models.survival.model import survival_model
 
 
 def fit(
@@ -114,69 +108,8 @@ def fit(
     if baseline is not None:
         arrangement = Arrangement.of(subject, within, aggregate)
         data, within = with_baseline(data, parse(formula, data.values), arrangement, baseline)
-    if parse(formula, data.values).censored:
-        options = {"subject": subject, "within": within, "aggregate": aggregate, "covariance": covariance}
-        _check_censored(
-            {
-                **options,
-                "ranks": ranks or None,
-                "family": family,
-                "link": link,
-                "cluster": cluster,
-                "precision_weights": precision_weights,
-                "sampling_weights": sampling_weights,
-            }
-        )
-        return Model(survival_model(prepare_censored(formula, data, weighting), horizon))
-    if horizon is not None:
-        raise OptionError(
-            "A horizon is for censored times.",
-            "Write the response as Surv(time, status), or leave the horizon out.",
-        )
-    weighting.check_beside(aggregate=aggregate, covariance=covariance, ranks=ranks)
-    if family is not None:
-        others = {"subject": subject, "within": within, "aggregate": aggregate, "covariance": covariance}
-        _check_alone({**others, "ranks": ranks or None})
-        chosen, chosen_link = family_and_link(family, link)
-        # As in R, a proportion whose weight is its number of trials is a binomial response.
-        kind = "shares" if chosen.kind == "events" and weighting.kind == "precision" else chosen.kind
-        frame = prepare_outcomes(formula, data, kind, weighting)
-        estimator = generalized_mixed_model if frame.random else generalized.generalized_model
-        return Model(estimator(frame, chosen, chosen_link))
-    if link is not None:
-        raise OptionError(
-            "A link needs a family.", 'Add one, such as family="binomial", or leave the link out.'
-        )
-    if covariance is not None:
-        if ranks:
-            raise OptionError("covariance is for means, and ranks for relative effects.", "Leave one out.")
-        return Model(reml_model(prepare_observations(formula, data, subject, within, aggregate), covariance))
-    if ranks:
-        return Model(
-            rank_model(prepare(formula, data, subject, within, aggregate, ordinal=True, weighting=weighting))
-        )
-    frame = prepare(formula, data, subject, within, aggregate, weighting=weighting)
-    if frame.random:
-        return Model(mixed_model(frame))
-    return Model(linear_model(frame, {"with a random intercept": with_random_intercept}))
-
-
-def _check_censored(options: Mapping[str, object]) -> None:
-    if given := [name for name, value in options.items() if value is not None]:
-        raise OptionError(
-            f"A model of censored times does not go with {listing(given)}.",
-            "Leave that out: it takes independent subjects with one time each, and only frequency weights. "
-            "For clusters or repeated events, fit a Cox model with statsmodels, and use from_estimate.",
-        )
-
-
-def _check_alone(options: Mapping[str, object]) -> None:
-    if given := [name for name, value in options.items() if value is not None]:
-        raise OptionError(
-            f"The family option does not go with {listing(given)}.",
-            "Leave one of them out. For several rows of a subject, put the within factors in the formula, "
-            "and add a random term such as (1 | id), or name the column of ids with the cluster option.",
-        )
+    options = FitOptions(subject, within, aggregate, covariance, bool(ranks), family, link, horizon)
+    return Model(fitted(formula, data, options, weighting))
 
 
 def from_summary(
