@@ -14,7 +14,6 @@ from hypdsl.inference.contrasts import anova_terms
 from hypdsl.inference.contrasts.influence import NoVariation
 from hypdsl.inference.multiplicity.adjustments import ADJUSTMENTS, adjust_family
 from hypdsl.inference.multiplicity.family import check_suited, run_possible
-from hypdsl.inference.restricted.likelihood_test import profile_of
 from hypdsl.inference.settings import Settings
 from hypdsl.inference.statistics import f_test
 from hypdsl.language.phrases.effects import term_effect
@@ -50,7 +49,7 @@ def _fits(model: Basis, plan: anova_terms.Plan, settings: Settings) -> dict[str,
     """Types 1 and 2 compare nested models, and only in least squares does one fit serve them all."""
     if model.submodel is None:
         return {}
-    default = "score" if profile_of(model.fit).has_score else "F"
+    default = "score" if model.fit.profile and model.fit.profile.has_score else "F"
     is_wald = str(settings.statistic or default).strip().casefold() in ("wald", "f")
     with with_notes(model.notes), guarded():
         columns = {label: each for label, each in plan.columns.items() if label in plan.hypotheses}

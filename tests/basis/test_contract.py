@@ -233,3 +233,15 @@ def test_an_ability_that_a_model_lacks_is_refused_by_name():
         model.power("mu1 = mu2")
     with pytest.raises(hypdsl.HypdslError, match=r"wild needs.*\n.*F takes exact"):
         model.test("mu1 = mu2", method="wild")
+
+
+@pytest.mark.parametrize("kind", MODELS)
+def test_the_highest_interaction_has_one_test_whatever_the_type(kind):
+    """Unless the model has no types but the third, which it must then say."""
+    model = MODELS[kind][0](WIDE)
+    last = max(model.anova(), key=lambda result: result.label.count(":"))
+    if kind in ("ranks", "survival") or kind.startswith("outside"):
+        with pytest.raises(hypdsl.HypdslError, match="Use type 3"):
+            model.anova(type=2)
+    else:
+        assert model.anova(type=2)[last.label].pvalue == pytest.approx(last.pvalue, rel=1e-4)
