@@ -132,7 +132,8 @@ class Column:
             self.numbers()  # for its refusal of infinite values
         if self.kind == "dates":
             return self._levels.in_order(_chronological(self._distinct[1]))
-        return self._without_rounding() if self.kind in ("numbers", "categories") else self._levels
+        may_be_rounded = self.kind in ("numbers", "categories") and self.values.dtype.kind not in "iu"
+        return self._without_rounding() if may_be_rounded else self._levels
 
     def _without_rounding(self) -> Levels:
         """The levels, with 0.1 + 0.2 and 0.3 as one."""
@@ -174,7 +175,7 @@ class Column:
                 "An infinite value cannot be analysed.",
                 "Correct it, or mark it as missing to leave the row out.",
             )
-        if dtype.kind != "f":
+        if dtype.kind != "f" and (np.abs(numbers) >= EXACT).any():
             self._check_digits(numbers)
         return numbers
 

@@ -184,8 +184,8 @@ def _parts(groups: list[Array], designs: list[Array]) -> tuple[int, list[Array]]
     """The number of parts that share no group, and the places of the other groupings' groups in them."""
     starts = np.cumsum([0, *(each.max() + 1 for each in groups)])
     ends = np.concatenate([each + start for each, start in zip(groups[1:], starts[1:], strict=False)])
-    graph = _links(np.tile(groups[0], len(groups) - 1), ends)
-    graph.resize((starts[-1], starts[-1]))
+    edges = np.tile(groups[0], len(groups) - 1), ends
+    graph = sparse.csr_array((np.ones(len(ends), bool), edges), (starts[-1], starts[-1]))
     parts, part_of = connected_components(graph, directed=False)
     places, side, effects = [], 0, 0
     for g in range(1, len(groups)):
