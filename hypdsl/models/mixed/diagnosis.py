@@ -10,7 +10,7 @@ from hypdsl.core.errors import DataError
 from hypdsl.core.numerics import RANK_TOLERANCE, Array, column_space, lengths, triangular_root, unit_columns
 from hypdsl.core.wording import listing
 from hypdsl.data.frame import ModelFrame
-from hypdsl.data.tables.levels import is_constant_in
+from hypdsl.data.tables.levels import combinations, firsts, is_constant_in
 from hypdsl.design.random_columns import TermColumns
 from hypdsl.models.mixed.boundary import inverse_root
 from hypdsl.models.mixed.estimate import Estimates, MixedDesign
@@ -106,6 +106,14 @@ def _unidentified(every: Sequence[TermColumns], point: Likelihood, direction: Ar
             "Leave one of them out.",
         )
     term, group = terms[0].term, terms[0].group.name
+    for name, factor in term.factors.items():
+        groups = np.bincount(factor.codes[firsts(combinations(terms[0].groups, [factor.codes]))])
+        if groups.min() == 1:
+            return DataError(
+                f"The level {factor.axis.levels[groups.argmin()]} of {name} occurs in only one level of "
+                f"{group}, so its variance between them cannot be estimated.",
+                f"Take {name} out of {term.text}, or leave that level out.",
+            )
     absorbed = point.expected_squares[0] < _NO_INFORMATION * point.elimination.traces[0]
     if absorbed[involved & (rows == columns)].any():
         return DataError(

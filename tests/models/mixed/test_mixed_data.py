@@ -26,6 +26,7 @@ def notes(formula, data, hypothesis):
         ("rt ~ group + (1 | group)", "cannot tell the treatments from the groups"),
         ("rt ~ cond + (1 | subject) + (1 | group:subject)", "(1 | subject) and (1 | group:subject)"),
         ("rt ~ cond + (1 | subject) + (0 + cond | subject)", "describe the same variation"),
+        ("rt ~ rare + (rare | subject)", "The level True of rare occurs in only one level of subject"),
         ("rt ~ cond + (x + I(2 * x) | subject)", "collinear"),
         ("flat ~ cond + (1 | subject)", "no residual variance"),
         ("one ~ cond + (1 | subject)", "fixed terms fit the response exactly"),
@@ -42,7 +43,12 @@ def notes(formula, data, hypothesis):
 )
 def test_refusals(words, formula, words_):
     with pytest.raises(hypdsl.HypdslError, match=re.escape(words_)):
-        fit(formula, words.assign(one=1, flat=words.subject**2, x=words.index % 5))
+        fit(
+            formula,
+            words.assign(
+                one=1, flat=words.subject**2, x=words.index % 5, rare=(words.subject == 1) & (words.item < 5)
+            ),
+        )
 
 
 def test_the_advice_on_a_variance_for_each_group_can_be_followed(words):
