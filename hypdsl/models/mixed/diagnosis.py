@@ -110,7 +110,7 @@ def _unidentified(every: Sequence[TermColumns], point: Likelihood, direction: Ar
         groups = np.bincount(factor.codes[firsts(combinations(terms[0].groups, [factor.codes]))])
         if groups.min() == 1:
             return DataError(
-                f"The level {factor.axis.levels[groups.argmin()]} of {name} occurs in only one level of "
+                f"The level {factor.axis.levels[int(groups.argmin())]} of {name} occurs in only one level of "
                 f"{group}, so its variance between them cannot be estimated.",
                 f"Take {name} out of {term.text}, or leave that level out.",
             )

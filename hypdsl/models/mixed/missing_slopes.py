@@ -58,7 +58,7 @@ class MissingSlopes:
         """For a hypothesis with these rows about θ."""
         design = self._design
         read = np.flatnonzero(clean_product(rows, design.span).any(0))
-        tested = dict.fromkeys(design.columns.terms[column] for column in read)
+        tested = dict.fromkeys(design.columns.terms[column] for column in read.tolist())
         notes = []
         for group, varying in self._varying.items():
             for slope in dict.fromkeys(tuple(name for name in term if name in varying) for term in tested):
