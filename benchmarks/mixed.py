@@ -105,7 +105,7 @@ def workloads() -> list[Workload]:
 
 def in_python(peer: str, workload: Workload, frame: pd.DataFrame) -> str:
     if peer != "lme-python" and not workload.slope:
-        return "no crossed effects"
+        return ""
     with tempfile.TemporaryDirectory() as folder:
         frame.to_csv(path := Path(folder, "data.csv"), index=False)
         script = Path(__file__).with_name("mixed_peers.py")
