@@ -216,7 +216,7 @@ def _worth_reading(
 def _groups_of(column: pd.Series[Any], rows: RowPlaces, frame: ModelFrame, is_id: bool) -> Array | None:
     """A code for each row, if the column may name groups of them. A row without a value is alone."""
     values = column.array[rows]
-    codes: Array = pd.factorize(values)[0]
+    codes: Array = values.factorize()[0]
     missing = np.flatnonzero(codes < 0)
     codes[missing] = codes.max() + 1 + np.arange(len(missing))
     if is_id or column.dtype.kind not in "iuf":
