@@ -53,6 +53,7 @@ def quadratic_form_of(leaves: Leaves, errors: str, *, by_entries: bool = False) 
         plain = (leaves.rows.entries @ leaves.fit.layout.design_root).reshape(len(root), -1)
         root = plain * lengths(root.ravel()) / lengths(plain.ravel())
     if not (np.isfinite(root).all() and root.any()):
+        leaves.fit.covariance(errors).check(leaves.rows.matrix)  # it may know the cause
         raise InferenceError(
             "The estimates in this hypothesis have no standard error.",
             "Each group needs several subjects, whose responses vary.",

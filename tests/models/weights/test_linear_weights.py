@@ -96,6 +96,7 @@ def test_the_units_of_several_responses_change_nothing():
     ("formula", "data", "line", "words"),
     [
         ("y ~ arm", DATA[DATA.school < 5], "mu[a] = mu[c]", r"too few clusters.*\(school 2\)"),
+        ("y ~ arm", DATA[DATA.school < 5], "mu[a] * mu[b] = mu[c]", "too few clusters"),
         ("y ~ C(school)", DATA, "no effect of school", "too few clusters"),
         ("y ~ poly(x, 6)", DATA[DATA.school < 6], "no effect of `poly(x, 6)`", r"too few clusters \(6\)"),
         ("y ~ arm + x", DATA.assign(y=2 * DATA.x), "no effect of arm", "no variation"),
