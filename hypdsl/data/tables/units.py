@@ -240,7 +240,7 @@ def _fix(name: str, codes: Array, frame: ModelFrame, arrangement: Arrangement | 
         paired = f", or for a comparison within each {name}, add C({quoted(name)}) after the |" * is_paired
         return f"average the rows of each {name} first{paired}."
     moved, cluster = "take it out of the fixed terms, and " * (name in frame.factors), f'cluster="{name}"'
-    if frame.location != "p" and (frame.weights or frame.clusters or frame.location == "eta"):
+    if frame.location != "p" and (frame.weights or frame.clusters) and not frame.random:
         return f"{moved}give the option {cluster}."
     if arrangement == Arrangement() and frame.responses.shape[1] == 1 and frame.location != "p":
         robust = "" if frame.random else f", or give the option {cluster}"

@@ -1,10 +1,6 @@
-"""Weights and clusters with a family. The fixed values are those of R's glm and clubSandwich.
-
-The herds are those of Lesnoff and others (2004), from the R package lme4.
-"""
+"""Weights and clusters with a family. The fixed values are those of R's glm and clubSandwich."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,7 +11,7 @@ import hypdsl
 from hypdsl.api.model import fitted_model
 from hypdsl.frontends import dispatch
 
-HERDS = pd.read_csv(Path(__file__).with_name("cbpp.csv")).eval("w = 1 + herd % 3")
+HERDS = hypdsl.datasets.load("cbpp").eval("w = 1 + herd % 3")
 CASES = "cbind(incidence, size - incidence) ~ C(period)"
 RATES = "incidence ~ C(period) + offset(log(size))"
 
@@ -139,3 +135,9 @@ def test_level_shows_the_cost_of_ignoring_the_clusters():
     model = hypdsl.fit("y ~ arm", trial("poisson"), family="poisson", cluster="school")
     table = model.level("mu[a] = mu[b]", n_simulations=30).to_frame().Poisson
     assert table["F", "cr2"] < 0.2 < table["score", "asymptotic, ignoring the clusters"]
+
+
+@pytest.mark.parametrize("option", ["sampling_weights", "cluster"])
+def test_random_terms_with_a_family_are_refused_beside(option):
+    with pytest.raises(hypdsl.HypdslError, match="not go with"):
+        hypdsl.fit(CASES + " + (1 | herd)", HERDS, family="binomial", **{option: "w"})
