@@ -59,7 +59,7 @@ def trial(sizes: np.ndarray, arms: int = 2) -> pd.DataFrame:
 
 
 def growth() -> Iterator[list[str]]:
-    for clusters, size in (100, 200), (100, 2000), (10_000, 20):
+    for clusters, size in (100, 100), (100, 1000), (1000, 100):
         frame = trial(np.full(clusters, size))
         call = partial(hypdsl.fit, "y ~ arm + x + (1 | cluster)", frame, family="binomial")
         yield [f"{clusters:,}", f"{size:,}", duration(*seconds(call)), figure(megabytes(call))]

@@ -74,7 +74,7 @@ class LaplaceDesign:
             found = inside = maximize(finite, start, most=_MOST_STEPS)
             if finite is not likelihood:
                 found = maximize(likelihood, inside.beta, most=_MOST_STEPS)
-            beta, root = _onto_zero(likelihood, found), _covariance_root(inside.local)
+            beta, root = _onto_zero(likelihood, found), inverse_hessian_root(inside.local)
         local = found.local._replace(value=np.where(found.converged, found.local.value, np.nan))
         is_separated = np.asarray(likelihood.edge.any(1))
         return Estimate(
@@ -88,7 +88,7 @@ class LaplaceDesign:
         return np.hstack([beta, np.tile(roots, (len(beta), 1)), beta[:, :0] if alpha is None else alpha**0.5])
 
 
-def _covariance_root(local: Local) -> Array:
+def inverse_hessian_root(local: Local) -> Array:
     """A root of the covariance of all parameters, so that of β allows for the error of the variances."""
     assert local.observed is not None
     root = whitening(local.information)

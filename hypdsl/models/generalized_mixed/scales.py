@@ -16,6 +16,7 @@ from hypdsl.core.numerics import Array
 from hypdsl.core.space import Space
 from hypdsl.models.generalized import scales
 from hypdsl.models.generalized.separation import Separation, separation_of
+from hypdsl.models.generalized_mixed.fit import inverse_hessian_root
 from hypdsl.models.generalized_mixed.likelihood import LaplaceLikelihood
 from hypdsl.models.generalized_mixed.means import Cell, means
 from hypdsl.models.generalized_mixed.specification import Batch
@@ -103,13 +104,13 @@ class Scales:
 
     def _covariances(self, jacobian: Array) -> dict[str, Covariance]:
         """Infinite estimates have no working model. What is finite beside them keeps its standard error."""
-        (of_beta, of_others), (beta, others) = (
-            np.hsplit(jacobian, [self._p]),
-            np.vsplit(self.estimate.root[0], [self._p]),
-        )
+        of_beta, of_others = np.hsplit(jacobian, [self._p])
         if self.separation:
-            finite = of_beta @ self.separation.identified @ self.separation.identified.T
-            return {MODEL_BASED: FixedCovariance(finite @ beta + of_others @ others)}
+            finite = np.hstack(
+                [of_beta @ self.separation.identified @ self.separation.identified.T, of_others]
+            )
+            return {MODEL_BASED: FixedCovariance(finite @ inverse_hessian_root(self.estimate.local)[0])}
+        beta, others = np.vsplit(self.estimate.root[0], [self._p])
         working, places = self.batch.corrections
         own = places[self.place]
         errors = of_beta @ working.growth[own] @ beta + of_others @ others

@@ -50,6 +50,11 @@ def test_an_arm_without_events_gets_the_likelihood_ratio_and_a_finite_limit(resp
     # The other arm is fitted as if it were alone.
     alone = fit(f"{response} ~ 1 + (1 | id)", frame[frame.arm == "a"], family=family)
     assert model.variance_components.sd.item() == pytest.approx(alone.variance_components.sd.item(), rel=1e-4)
+    errors = [
+        each.test(text, statistic="wald").estimates.se.item()
+        for each, text in [(model, "eta[a] = 0"), (alone, "eta = 0")]
+    ]
+    assert errors[0] == pytest.approx(errors[1], rel=1e-4)
     means = model.means().to_frame()
     assert means["mean"].tolist() == pytest.approx([alone.means().to_frame()["mean"].item(), 0], rel=1e-4)
     assert means.lower["b"] == 0 < means.upper["b"] < means["mean"]["a"]
