@@ -74,6 +74,7 @@ def _numbers_blocks(values: Array, frame: ModelFrame) -> bool:
     if (
         len(distinct) <= _FEW_VALUES
         or (distinct % 1).any()
+        or np.abs(distinct).max() > 2**53  # beyond this, every float is whole
         or np.gcd.reduce(np.diff(distinct).astype(np.int64)) > 1
     ):
         return False

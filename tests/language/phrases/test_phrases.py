@@ -134,7 +134,7 @@ def test_a_declared_order_is_evenly_spaced():
 def test_means_at_covariates_are_predictions(terms):
     peer = smf.ols(f"y ~ {terms.replace('log', 'np.log')}", FRAME).fit()
     predicted = peer.get_prediction(pd.DataFrame({"A": ["a", "b"], "x": 2.5, "z": 4.0}))
-    model = hypdsl.fit(f"y ~ {terms}", FRAME)
+    model = hypdsl.fit(f"y ~ {terms}", FRAME.drop(columns="B"))  # which is nested in A, and gets a caution
     one = model.test("mu[b, x=2.5, z=4] = 0").estimates.iloc[0]
     assert (one.estimate, one.se) == pytest.approx((predicted.predicted_mean[1], predicted.se_mean[1]))
     (pair,) = model.report("pairwise A at x=2.5, z=4")
@@ -144,7 +144,7 @@ def test_means_at_covariates_are_predictions(terms):
 
 
 def test_a_slope_at_a_value_of_another_covariate():
-    result = hypdsl.fit("y ~ A + x * log(z)", FRAME).test("no effect of x at z=3")
+    result = hypdsl.fit("y ~ A + x * log(z)", FRAME.drop(columns="B")).test("no effect of x at z=3")
     assert result.pvalue == pytest.approx(smf.ols("y ~ A + x * np.log(z / 3)", FRAME).fit().pvalues["x"])
     assert not result.notes
 

@@ -185,7 +185,7 @@ def test_an_empty_cell_costs_only_its_own_comparisons(fit, complete):
 def test_what_does_not_go_with_covariance(fit, gappy):
     for call, words in [
         (lambda: fit(gappy, ranks=True), "Leave one out"),
-        (lambda: fit(gappy).anova(statistic="ats"), "without the covariance option"),
+        (lambda: fit(gappy).anova(statistic="ats"), "from a model without random terms, covariance"),
         (lambda: fit(gappy).test("V1 = V2"), "without covariance"),
         (lambda: fit(gappy, covariance=None).anova(method="kenward-roger"), "with the covariance option"),
         (lambda: fit(widened(gappy), "d* ~ Sex", "compound", within=None), "several responses"),
