@@ -32,6 +32,10 @@ def by_reml(n, visits, covariance):
     return hypdsl.fit("Y ~ g", table(n, visits), within="time", covariance=covariance)
 
 
+def census(formula, frequency):
+    return hypdsl.fit(formula, table(30) | {"w": np.full(30, frequency)}, frequency_weights="w")
+
+
 # Each job, and the limit that refuses it; without one it is answered.
 JOBS = {
     "long hypothesis": ("TEXT", lambda: model().test("mu1 = 0" + " + 0" * 10**6)),
@@ -83,6 +87,26 @@ JOBS = {
     "huge repeated summary": (
         "SUMMARIZED_VALUES",
         lambda: hypdsl.from_summary(10**7, [[1, 2], [1, 3]], 1, within="time", correlation=0.5),
+    ),
+    "long product": ("NONLINEAR_DEPTH", lambda: model().test(" * ".join(["mu1", "mu2"] * 40) + " = 1")),
+    "long nonlinear equal": (
+        "NONLINEAR_TERMS",
+        lambda: model("Y ~ 1", responses=200).test("equal(log(mu))"),
+    ),
+    "logs of many responses": (
+        "NONLINEAR_EQUATIONS",
+        lambda: model("Y ~ g", responses=600).test("log(mu1) = log(mu2)"),
+    ),
+    "many crossed items": ("CROSSED_EFFECTS", lambda: model("y ~ (1 | a) + (1 | b)", 40_000, a=8000, b=7000)),
+    "crossed items and many slopes": (
+        "CROSSED_ENTRIES",
+        lambda: model("y ~ (x * g | a) + (1 | b)", 30_000, a=2000, b=3000),
+    ),
+    "survival in a census": ("REPEATED_SUBJECTS", lambda: census("Surv(abs(y), x > -1) ~ g", 10**5)),
+    "median of a census": ("REPEATED_VALUES", lambda: census("y ~ I(x - x.median())", 10**7)),
+    "huge study with random terms": (
+        "SIMULATED_ROWS",
+        lambda: model("y ~ x + (1 | id)", 2000, id=10).power("beta[x] = 0", n=10_000),
     ),
     "id of 1,000 levels": (None, lambda: model("y ~ id + x", 20_000, id=1000).test("beta[x] = 0")),
     "20,000 responses": (None, lambda: model("Y ~ g", 90, 20_000).test("mu1 = mu2 = mu3")),

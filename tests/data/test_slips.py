@@ -7,6 +7,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
+import hypdsl
 from hypdsl.core.errors import DataError
 from hypdsl.data.formula.parsing import parse
 
@@ -20,9 +21,8 @@ from hypdsl.data.formula.parsing import parse
         ("y ~ I(x %in% c(1, 2))", "x.isin("),
         ("y ~ beep + ar1(night|id)", "--subject id --within night --covariance ar1"),
         ("y ~ g + us(visit | arm / id)", "--subject id --within visit --covariance unstructured"),
-        ("cbind(dead, alive) ~ g", "binomial model"),
+        ("cbind(dead, ill, well) ~ g", "binomial model"),
         ("Surv(time, status) + y ~ g", "whole left side"),
-        ("y ~ g + offset(log(t))", "Poisson model"),
         ("{y} ~ g", "for y in"),
         ("$y ~ g", "for y in"),
         ("d$y ~ d$g", "--data d"),
@@ -33,6 +33,16 @@ from hypdsl.data.formula.parsing import parse
 def test_a_slip_is_answered(formula, words):
     with pytest.raises(DataError, match=re.escape(words)):
         parse(formula)
+
+
+@pytest.mark.parametrize(
+    ("formula", "family"), [("cbind(dead, alive) ~ g", "binomial"), ("dead ~ g + offset(log(t))", "poisson")]
+)
+def test_counts_and_offsets_lead_to_their_family(formula, family):
+    data = {"dead": [1, 2, 3, 4], "alive": [3, 4, 5, 1], "t": [1, 2, 3, 1], "g": list("aabb")}
+    with pytest.raises(DataError, match=f'family="{family}"'):
+        hypdsl.fit(formula, data)
+    hypdsl.fit(formula, data, family=family)
 
 
 def test_columns_may_be_called_like_the_options():

@@ -114,8 +114,8 @@ def test_a_ratio_of_standard_deviations_is_squared(ask):
     assert_p(ask("y ~ g", text, twice, "--method asymptotic"), 1)
 
 
-def test_a_one_sided_ratio(ask):
-    text = advice(r"write (.*)\.", ask, "len ~ supp", "mu1 / mu2 <= 1.1")
+@pytest.mark.parametrize("text", ["mu1 / mu2 <= 1.1", "mu1 <= 1.1 mu2"])
+def test_a_one_sided_ratio(ask, text):
     pooled = ols("len ~ 0 + supp", TEETH).fit().t_test([1, -1.1])
     assert_p(ask("len ~ supp", text), stats.t.sf(pooled.tvalue.item(), 58))
 

@@ -90,20 +90,22 @@ class HypdslMagics(Magics):
           --baseline V               this visit becomes a column: I(y - baseline) ~ arm + baseline
           --ranks                    relative effects p in place of means, for ordinal or skewed data
           --horizon X                for Surv(time, status) ~ ...: mu is the mean survival time up to X
-          --covariance S             unstructured, compound, ar1, or heterogeneous-compound, -ar1 or
-                                     -toeplitz: REML, which keeps subjects who miss visits; its methods
-                                     are kenward-roger and satterthwaite
+          --covariance S             unstructured, compound, ar1, heterogeneous-compound, heterogeneous-ar1
+                                     or heterogeneous-toeplitz: REML, which keeps subjects who miss visits;
+                                     its methods are kenward-roger and satterthwaite
           --precision-weights C      a row has the variance σ²/w
           --frequency-weights C      a row stands for w equal rows
           --sampling-weights C       the weights of a survey, with robust errors (the method cr2)
           --cluster C                robust errors for independent clusters of rows (the method cr2)
-          --family F --link L        binomial, quasibinomial, poisson, quasipoisson, negative-binomial, gamma;
+          --family F                 binomial, quasibinomial, poisson, quasipoisson, negative-binomial, gamma;
                                      eta is then the linear predictor, and a phrase may end with: on mu
+          --link L                   logit, probit, cloglog, log, identity, inverse
           --statistic S              F, ats, wts, mats, highdim, max-t, wilks, pillai, hotelling, roy;
                                      with a family score, lr, wald, whose methods are quasi-f and asymptotic
           --method M                 exact, welch, permutation, wild, parametric, resample, asymptotic, box,
                                      box-chi2, greenhouse-geisser, huynh-feldt, kenward-roger, satterthwaite;
-                                     for a nonlinear hypothesis profile (the default) or delta
+                                     for a nonlinear hypothesis profile (the default) or delta;
+                                     for the variance of a random term mixture
           --matrix M                 how the ATS weighs the rows: canonical, standardized or written
           --resamples N --seed N     for resampling (9999 and 0)
           --adjust A                 tukey, dunnett, max-t, holm, bonferroni, bh, none

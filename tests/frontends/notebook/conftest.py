@@ -1,3 +1,4 @@
+import builtins
 import sys
 
 import pytest
@@ -47,6 +48,7 @@ def notebook(monkeypatch, tmp_path):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     monkeypatch.delenv("HYPDSL_STATIC", raising=False)
     monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
+    monkeypatch.delattr(builtins, "_", raising=False)  # doctest leaves one, and IPython then sets no _
     monkeypatch.chdir(tmp_path)
     config = Config({"HistoryManager": {"enabled": False}})
     shell = InteractiveShell.instance(config=config, display_pub_class=Page)
