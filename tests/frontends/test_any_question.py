@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+import pytest
 from data import test_fuzz as formulas
 from hypothesis import given
 from hypothesis import strategies as st
@@ -46,13 +47,10 @@ MODELS = {
     "estimate": lambda: hypdsl.from_estimate([1, 2, 3], np.eye(3) + 1, names=["a", "x", "log(z)"]),
 }
 CURVED = "{} * {} = 2", "log({}) = sqrt({})", "{}/{} <= 2", "|exp({} - {}) - 1| >= 0.5"
-PROCEDURES = st.just({}) | st.sampled_from(
-    [
-        {"statistic": statistic, "method": method}
-        for statistic, methods in METHODS.items()
-        for method in methods
-    ]
-)
+PAIRS = [
+    {"statistic": statistic, "method": method} for statistic, methods in METHODS.items() for method in methods
+]
+PROCEDURES = st.just({}) | st.sampled_from(PAIRS)
 # Few random statements fit their model, so these make sure that the tests themselves are reached.
 PLAUSIBLE = st.sampled_from(
     [
@@ -150,6 +148,12 @@ def test_any_hypothesis(name, is_wild, data):
 )
 def test_any_procedure(text, name, procedure, matrix):
     answers(lambda: model(name).report(text, n_resamples=19, matrix=matrix, **procedure))
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_null_too_far_to_square(name):
+    for procedure in PAIRS:
+        answers(partial(model(name).report, "mu1 = 1e160", n_resamples=19, **procedure))
 
 
 @answering(0.02)

@@ -72,7 +72,7 @@ def _statistic(t: Array, scores: Array) -> tuple[Array, Array, Array]:
     """ATS_s, tr C and f₁, of one data set or a stack."""
     trace = squares(scores).sum(-1)
     f1 = np.ones(trace.shape) if t.shape[-1] == 1 else 1 / gram_length(scores, trace)
-    return squares(t) / trace, trace, f1
+    return np.square(t).sum(-1) / trace, trace, f1  # `squares` would hide an overflow
 
 
 def _f2(terms: InfluenceTerms, trace: Array | float) -> Array:

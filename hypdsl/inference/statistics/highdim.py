@@ -113,7 +113,7 @@ def _cubes(left: Array, right: Array) -> Array:
 def _in_units(form: InfluenceTerms, terms: Array) -> tuple[Array, Array]:
     """‖t‖² − A₁ and the terms, in units in which A₁ is about 1."""
     unit = _inner(terms, terms)
-    return squares(form.t) / unit - 1, terms / unit[..., None, None] ** 0.5
+    return np.square(form.t).sum(-1) / unit - 1, terms / unit[..., None, None] ** 0.5
 
 
 def _one_group(form: InfluenceTerms) -> tuple[Array, Array, Array]:
