@@ -13,9 +13,24 @@ from hypdsl.core.wording import count, listing
 from hypdsl.design.matrix import Design
 from hypdsl.models import robust
 from hypdsl.models.generalized.fit import GeneralizedFit
+from hypdsl.models.generalized.specification import Specification
 
 _BY_CHANCE = 0.05
 _WORTH_SAYING = 1.25  # with this much more variance than assumed, a 5% test rejects 8% of true nulls
+
+
+def on_the_scales(model: Specification) -> Iterator[str]:
+    """Where a number does not mean what its name suggests. A rate says by itself that it is per unit."""
+    if model.frame.offset is not None and model.noun != "rate":
+        yield (
+            "mu and eta are given at an offset of 0, and not at the observed offsets. With offset(log(t)), "
+            "that is at t = 1."
+        )
+    if model.link.name == "inverse":
+        yield (
+            "With the inverse link, eta falls as the mean rises, so slopes and differences of eta have the "
+            "opposite sign to those of the means. To compare the means, end a phrase with `on mu`."
+        )
 
 
 def on_the_fit(design: Design, fit: GeneralizedFit) -> Iterator[str]:

@@ -21,7 +21,12 @@ def generalized_model(frame: ModelFrame, family: Family, link: SmoothLink) -> Ba
     with with_notes(frame.notes), guarded():
         fit = specification.fit(frame.responses.T)
         basis = specification.basis(fit)
-        notes = (*frame.notes, *specification.design.notes, *cautions.on_the_fit(specification.design, fit))
+        notes = (
+            *frame.notes,
+            *specification.design.notes,
+            *cautions.on_the_scales(specification),
+            *cautions.on_the_fit(specification.design, fit),
+        )
     of_pilot = clusters.of_pilot if frame.clusters else population.of_pilot
     return replace(basis, notes=notes, population=partial(of_pilot, specification, fit))
 

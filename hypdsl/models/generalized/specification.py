@@ -88,7 +88,8 @@ class Specification:
         frame, family = self.frame, self.family
         if family.largest == 1:
             return "proportion" if frame.trials is None and not frame.event else "probability"
-        return "rate" if frame.offset is not None and family.kind in ("counts", "amounts") else "mean"
+        is_exposure = frame.offset is not None and self.link.name == "log"
+        return "rate" if is_exposure and family.kind in ("counts", "amounts") else "mean"
 
     @property
     def setting(self) -> str:

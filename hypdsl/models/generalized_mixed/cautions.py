@@ -113,6 +113,7 @@ def on_the_fit(fitted: Fitted) -> Iterator[str]:
         f"A comparison or ratio on eta is conditional on the random effects of {groups}: it holds them "
         "fixed. mu is averaged over them, and describes the population."
     )
+    yield from cautions.on_the_scales(model.plain)
     if fitted.separation:
         yield (
             f"{cautions.what_is_separated(model.design, fitted.batch.plain)} (separation), so some estimates "

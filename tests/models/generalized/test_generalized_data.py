@@ -146,6 +146,31 @@ def test_no_events_at_all_still_bound_the_rate():
     assert result.estimates.upper.item() == approx(stats.chi2.isf(0.05, 1) / 48)
 
 
+@pytest.mark.parametrize(
+    ("formula", "options", "is_rate"),
+    [
+        ("incidence ~ period", {"family": "poisson"}, True),
+        ("healthy ~ period", {"family": "poisson", "link": "identity"}, False),
+        ("healthy ~ period", {"family": "gamma", "cluster": "herd"}, False),
+        ("I(incidence > 0) ~ period", {"family": "binomial", "link": "cloglog"}, False),
+        ("I(incidence > 0) ~ period + (1 | herd)", {"family": "binomial", "link": "cloglog"}, False),
+    ],
+)
+def test_means_at_an_offset_of_0_say_so_unless_they_are_rates(formula, options, is_rate):
+    herds = hypdsl.datasets.load("cbpp").query("healthy > 0")
+    means = hypdsl.fit(f"{formula} + offset(log(size))", herds, **options).means()
+    assert ("rate" in str(means).splitlines()[0].lower()) == is_rate
+    assert ("at an offset of 0" in notes(means)) != is_rate
+
+
+def test_the_inverse_link_says_that_it_reverses_the_signs():
+    model = hypdsl.fit("I(k + 1) ~ g", SMALL, family="gamma", link="inverse")
+    on_eta, on_mu = (model.report(f"each g vs a{scale}")[0] for scale in ("", " on mu"))
+    assert on_eta.estimates.estimate.item() == approx(1 / 5 - 3 / 7)
+    assert on_mu.estimates.estimate.item() == approx(5 - 7 / 3)
+    assert "opposite sign" in notes(on_eta)
+
+
 def test_an_empty_cell_is_not_estimable_on_either_scale():
     model = hypdsl.fit(
         "low ~ smoke * race + lwt", BIRTHS.query("smoke == 'no' or race != 'black'"), family="binomial"
