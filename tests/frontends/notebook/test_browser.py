@@ -179,7 +179,7 @@ def test_after_a_reload_the_controls_show_their_result_below(lab):
 
 def test_completion_refusal_and_odd_names(lab):
     setup = "%load_ext hypdsl\ny, g = [1, 2, 4, 3, 7, 5], ['<img src=x onerror=f()>', '$x^$', 'a_b%'] * 2"
-    lab.create("typing.ipynb", setup, "%%hypothesis y ~ g --static\nequal(mu)", CHICKS + " * mu1")
+    lab.create("typing.ipynb", setup, "%%hypothesis y ~ g --static\nequal(mu)", CHICKS + " + mu9")
     lab.command("notebook:run-all-cells")
     expect(lab.cell(2).locator(".jp-OutputArea")).to_contain_text("^")
     expect(lab.cell(2).locator(".jp-OutputArea")).not_to_contain_text("Traceback")
