@@ -255,7 +255,7 @@ class Model:
         if self._record.design is None or not self._record.fit.has_data:
             raise OptionError(
                 "This model has no design matrix.",
-                "Use hypdsl.fit on the raw data, without ranks. A statsmodels result has model.exog.",
+                "Fit the raw data, without ranks or Surv(). A statsmodels result has model.exog.",
             )
         return design_matrix(self._record.design.frame)
 

@@ -230,6 +230,8 @@ class Column:
                 fix += " hypdsl.read_table reads decimal commas, if the whole column has them."
         elif self._words.all():
             fix = "Responses and transforms need numbers; a column of groups goes after the ~, as it is."
+            if len(self._levels.labels) == 2:
+                fix += ' For a response with two outcomes, give family="binomial".'
         else:
             fix = "Correct it, or mark it as missing to leave the row out."
         return self._refusal(place, "That is not a number.", fix + other_fix)

@@ -188,7 +188,7 @@ def _numbers(transform: Pending, span: Span, rows: RowPlaces) -> Array:
     if isinstance(values, Levels) or values.size != len(values):
         raise DataError(
             "A transformed response must give one number for each row.",
-            "To count a condition as 1 or 0, write I(1 * (y > 3)).",
+            'To count a condition as 1 or 0, write I(1 * (y > 3)), and give family="binomial".',
             span,
         )
     return values.reshape(-1, 1)

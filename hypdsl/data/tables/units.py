@@ -63,7 +63,8 @@ def numbered_groups(frame: ModelFrame, names: Iterable[str]) -> list[str]:
         elif not (head % 1).any() and _numbers_blocks(values[:_MOST_ROWS], frame):
             notes.append(
                 f"{name} is a numeric covariate with one slope, but its values may number "
-                f"blocks or subjects. If they do, the p-values are wrong: write C({quoted(name)})."
+                f"blocks or subjects. If they do, the p-values are wrong: write C({quoted(name)}), or for a "
+                f"random effect, add (1 | {quoted(name)}) with its brackets."
             )
     return notes
 

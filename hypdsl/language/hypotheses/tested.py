@@ -7,9 +7,11 @@ from itertools import islice
 
 import numpy as np
 
+from hypdsl.algebra.hypothesis import Block
 from hypdsl.core.numerics import Array
 from hypdsl.core.space import Axis
 from hypdsl.language.hypotheses.labelled import LabelledHypothesis
+from hypdsl.language.hypotheses.nonlinear import NonlinearHypothesis
 
 _READ = 40  # hypotheses, and rows of each
 NOISE = 1e-9
@@ -33,7 +35,12 @@ def weights_on_means(hypothesis: LabelledHypothesis) -> Iterator[tuple[Array, bo
     if not space.cells or hypothesis.parameter not in ("mu", space.location):
         return
     size = space.cells * space.responses
-    places = ((block, row) for block in hypothesis.blocks for row in range(len(block.y)))
+    # Before it meets data, a nonlinear hypothesis has only the rows of its linear parts.
+    if isinstance(hypothesis, NonlinearHypothesis) and not hypothesis.has_tangent:
+        blocks: Sequence[Block] = [hypothesis.leaf_rows]
+    else:
+        blocks = hypothesis.blocks
+    places = ((block, row) for block in blocks for row in range(len(block.y)))
     for block, row in islice(places, _READ):
         columns, values = block.operator.row(row)
         on_means = columns < size

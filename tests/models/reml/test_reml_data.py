@@ -187,7 +187,10 @@ def test_what_does_not_go_with_covariance(fit, gappy):
         (lambda: fit(gappy, ranks=True), "Leave one out"),
         (lambda: fit(gappy).anova(statistic="ats"), "from a model without random terms, covariance"),
         (lambda: fit(gappy).test("V1 = V2"), "without random terms, covariance"),
-        (lambda: fit(gappy, covariance=None).anova(method="kenward-roger"), "with the covariance option"),
+        (
+            lambda: fit(gappy, covariance=None).anova(method="kenward-roger"),
+            "with random terms or the covariance option",
+        ),
         (lambda: fit(widened(gappy), "d* ~ Sex", "compound", within=None), "several responses"),
         (lambda: fit(gappy, "distance ~ 1", "ar1", within=["age", "Sex"]), "along one within factor"),
     ]:
