@@ -30,7 +30,7 @@ from hypdsl.core.numerics import (
 from hypdsl.models.generalized.rows import Predictors, distinct_rows
 
 _LARGE_CELL = 10_000  # entries of X
-_PIECE = 16_000  # values of η at a time, which stay in the processor's cache
+_PIECE = 32_000  # values of η at a time, which stay in the processor's cache
 
 
 class Block(NamedTuple):
